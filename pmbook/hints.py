@@ -1,0 +1,173 @@
+"""Checks of a student's answer, which reply with a hint instead of a traceback.
+
+The course's labs and problem sets are written with these. A check raises :class:`Hint`
+to say what looks wrong. An answer that is still ``...`` or ``None`` is not wrong, only
+unanswered, so a blank notebook runs from top to bottom.
+"""
+
+import copy
+import functools
+import textwrap
+import traceback
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pmbook.checks import LINE_WIDTH
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+class Hint(AssertionError):
+    """An answer is not right yet. The message says where to look."""
+
+
+class Unanswered(Hint):
+    """There is no answer to check."""
+
+
+def patient(
+    function: Callable[Arguments, Result],
+) -> Callable[Arguments, Result | None]:
+    """Decorate a function that uses answers: it prints any hint, and returns None.
+
+    >>> patient(abs)(-2)
+    2
+    >>> patient(abs)(...)
+    … Not answered yet.
+    """
+
+    @functools.wraps(function)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result | None:
+        try:
+            _require_answers([*args, *kwargs.values()])
+            return function(*args, **kwargs)
+        except Hint as hint:
+            _say("…" if isinstance(hint, Unanswered) else "✗", str(hint))
+            return None
+
+    return run
+
+
+def check(function: Callable[Arguments, str]) -> Callable[Arguments, None]:
+    """Decorate a check, which raises a hint or returns what to tell one who is right.
+
+    >>> @check
+    ... def check_half(answer):
+    ...     compare(answer, 0.5, "Divide 1 by 2.", slips=[(2, "That is upside down.")])
+    ...     return "That is a half."
+    >>> check_half(2)
+    ✗ That is upside down.
+    >>> check_half(1 / 2)
+    ✓ That is a half.
+    """
+
+    @functools.wraps(function)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
+        praise = patient(function)(*args, **kwargs)
+        if praise is not None:
+            _say("✓", praise)
+
+    return run
+
+
+def require(condition: Any, hint: str) -> None:
+    """Raise the hint unless the condition holds."""
+    if not condition:
+        raise Hint(hint)
+
+
+def numbers(answer: Any, shape: tuple[int, ...] | None = None) -> NDArray[np.float64]:
+    """An answer as an array of finite numbers, with a hint if it is anything else.
+
+    >>> numbers([[1, 2]], shape=(2,))
+    Traceback (most recent call last):
+    pmbook.hints.Hint: This should be 2 numbers, but it is an array of shape (1, 2).
+    """
+    _require_answers([answer])
+    wanted = "numbers" if shape is None else _describe(shape)
+    try:
+        values = np.asarray(answer, dtype=float)
+    except (TypeError, ValueError):
+        kind = type(answer).__name__
+        raise Hint(f"This should be {wanted}. It is a {kind} that is not.") from None
+    if shape == () and values.size == 1:
+        values = values.reshape(())
+    require(
+        shape is None or values.shape == shape,
+        f"This should be {wanted}, but it is {_describe(values.shape)}.",
+    )
+    require(
+        np.isfinite(values).all(),
+        "This holds NaN or an infinity. Look for a gap, or a division by zero.",
+    )
+    return values
+
+
+def compare(
+    answer: Any,
+    expected: ArrayLike,
+    hint: str,
+    *,
+    slips: Iterable[tuple[ArrayLike, str]] = (),
+    rtol: float = 1e-3,
+    atol: float = 1e-9,
+) -> None:
+    """Raise a hint unless an answer is the expected number or array.
+
+    ``slips`` lists the values to which common mistakes lead, each with its own hint.
+    By default four significant figures are enough.
+    """
+    values = numbers(answer, np.shape(expected))
+    if np.allclose(values, np.asarray(expected, float), rtol, atol):
+        return
+    for mistaken, advice in slips:
+        if np.allclose(values, np.asarray(mistaken, float), rtol, atol):
+            raise Hint(advice)
+    raise Hint(hint)
+
+
+def call(function: Any, *arguments: Any) -> Any:
+    """Call a student's function on copies of the arguments; an error becomes a hint."""
+    _require_answers([function])
+    require(callable(function), "This should be a function, not the result of one.")
+    # A copy of a random generator would repeat its draws at every call.
+    copies = [
+        given if isinstance(given, np.random.Generator) else copy.deepcopy(given)
+        for given in arguments
+    ]
+    try:
+        result = function(*copies)
+    except Exception as error:
+        # The first frame is this function's, and the second is the student's.
+        frames = traceback.extract_tb(error.__traceback__)[1:2]
+        line = f" The line was: {frames[0].line}" if frames and frames[0].line else ""
+        message = f"{type(error).__name__}: {error}".rstrip(".")
+        raise Hint(f"Your function stopped with {message}.{line}") from error
+    if result is None:
+        raise Hint("Your function gave nothing back. Does it end with a return?")
+    _require_answers([result])
+    return result
+
+
+def _require_answers(answers: Iterable[Any]) -> None:
+    for answer in answers:
+        if answer is ... or answer is None:
+            raise Unanswered("Not answered yet.")
+        if isinstance(answer, dict):
+            _require_answers(answer.values())
+        elif isinstance(answer, list | tuple):
+            _require_answers(answer)
+
+
+def _describe(shape: tuple[int, ...]) -> str:
+    if len(shape) > 1:
+        return f"an array of shape {shape}"
+    return "one number" if shape in ((), (1,)) else f"{shape[0]} numbers"
+
+
+def _say(mark: str, message: str) -> None:
+    print(textwrap.fill(f"{mark} {message}", LINE_WIDTH, subsequent_indent="  "))

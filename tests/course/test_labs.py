@@ -1,0 +1,81 @@
+"""Each lab as done by a student who is right, one who slips, and one who is idle."""
+
+import re
+import shutil
+
+import pytest
+
+from tests.course.running import code, inside, run, run_all, tasks
+from tools.course.sources import find, for_instructor, for_students, role
+
+LABS = find("labs")
+
+
+@pytest.fixture(params=LABS, ids=lambda lab: lab.path.stem)
+def lab(request, tmp_path):
+    """A lab, in a folder that holds only the files that students get."""
+    for file in request.param.files:
+        shutil.copy(file, tmp_path)
+    with inside(tmp_path):
+        yield request.param
+
+
+def text(lab, wanted):
+    cells = [cell for cell in lab.cells if cell.cell_type == "markdown"]
+    return "\n".join(cell.source for cell in cells if role(cell) == wanted)
+
+
+def test_there_are_twelve_labs():
+    assert [lab.number for lab in LABS] == list(range(1, 13))
+    names = [file.name for lab in LABS for file in lab.files]
+    assert len(set(names)) == len(names), "The first cell fetches a file by its name."
+
+
+def test_the_model_answers_pass_every_check(lab):
+    replies = run_all(for_instructor(lab).cells, {})
+    assert len(replies) >= 5
+    for reply in replies:
+        assert "✓" in reply and not re.search("[✗…]", reply), reply
+
+
+def test_a_blank_lab_runs_to_its_end_and_passes_no_check(lab):
+    for reply in run_all(for_students(lab).cells, {}):
+        assert reply == "… Not answered yet.\n"
+
+
+def test_each_slip_draws_a_hint_of_its_own(lab):
+    opening, parts = tasks(lab.cells)
+    names = {}
+    run_all(opening, names)
+    for task in parts:
+        checks = [cell for cell in task.rest if role(cell) == "check"]
+        assert bool(task.slips) == bool(checks), task.starter.source
+        # What a student runs after their answer, up to its check.
+        stop = task.rest.index(checks[0]) + 1 if checks else 0
+        given = [cell for cell in task.rest[:stop] if role(cell) != "solution"]
+        hints = []
+        for slip in task.slips:
+            assert re.match(r"# \w.*\.\n", slip.source), "Name the mistake first."
+            (hint,) = run_all([slip, *given], names)
+            print(slip.source.partition("\n")[0], hint, sep="\n")
+            assert hint.startswith("✗") and "Your function stopped" not in hint, hint
+            hints.append(hint)
+        assert len(set(hints)) == len(hints)
+        for cell in task.rest:
+            run(cell, names)
+
+
+def test_a_lab_has_its_parts_and_its_notes(lab):
+    assert "**Read first:**" in lab.cells[0].source
+    minutes = re.findall(r"^## .*\((\d+) minutes\)$", text(lab, ""), re.M)
+    assert 70 <= sum(map(int, minutes)) <= 80
+    for topic in ("Timing", "Draw out", "If time is short"):
+        assert f"**{topic}" in text(lab, "notes")
+    # Every question, in code or in words, has a model answer of the same type.
+    private = [cell for cell in lab.cells if role(cell) in ("starter", "solution")]
+    for cell, following in zip(private, [*private[1:], None], strict=True):
+        if role(cell) == "starter":
+            assert following and role(following) == "solution", cell.source
+            assert following.cell_type == cell.cell_type, cell.source
+    assert text(lab, "starter").count("*Your answer:*") >= 2
+    assert not any(cell.outputs for cell in code(lab.cells))

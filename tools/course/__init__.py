@@ -1,0 +1,1 @@
+"""The course: labs, problem sets, slides and an exam."""
