@@ -153,6 +153,29 @@ def call(function: Any, *arguments: Any) -> Any:
     return result
 
 
+def has_form(answer: Any, shape: tuple[int, ...] = ()) -> None:
+    """Say whether an answer has the right form, and nothing of its value.
+
+    >>> has_form(3.5)
+    ✓ This is one number, as asked. That does not say whether it is right.
+    """
+    if patient(numbers)(answer, shape) is not None:
+        form = _describe(shape)
+        _say("✓", f"This is {form}, as asked. That does not say whether it is right.")
+
+
+@check
+def has_example(function: Any, arguments: Iterable[Any], expected: ArrayLike) -> str:
+    """Say whether a student's function gets one small example right.
+
+    >>> has_example(max, (1, 2), 2)
+    ✓ It gets the example right. It will be marked on other cases.
+    """
+    result = call(function, *arguments)
+    compare(result, expected, f"For the example it gives {result}, not {expected}.")
+    return "It gets the example right. It will be marked on other cases."
+
+
 def _require_answers(answers: Iterable[Any]) -> None:
     for answer in answers:
         if answer is ... or answer is None:

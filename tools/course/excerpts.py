@@ -1,0 +1,155 @@
+"""Figures, statements and results, cut from the built pages of the book.
+
+A slide names what it wants and gets what the site shows, so the two cannot differ.
+"""
+
+import base64
+import copy
+import io
+import re
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from bs4 import BeautifulSoup, Tag
+from PIL import Image
+
+from tools.edition.markdown import plain
+from tools.edition.notebook import read_article
+
+
+class Book:
+    """The chapters of a built site, each under a name such as "setup/designs"."""
+
+    def __init__(self, site: Path) -> None:
+        self.folder = site / "book"
+        self._articles: dict[str, Tag] = {}
+
+    @cached_property
+    def _homes(self) -> dict[str, str]:
+        """For each label of a figure, a statement or an equation, its chapter."""
+        homes = {}
+        for path in sorted(self.folder.glob("*/*.html")):
+            page = path.read_text(encoding="utf-8")
+            chapter = f"{path.parent.name}/{path.stem}"
+            for label in re.findall(r'<(?:div|figure) [^>]*\bid="([\w-]+)"', page):
+                homes[label] = chapter
+        return homes
+
+    def article(self, chapter: str) -> Tag:
+        """A chapter without its menus."""
+        if chapter not in self._articles:
+            path = self.folder / f"{chapter}.html"
+            if not path.exists():
+                raise ValueError(f"the book has no chapter {chapter!r}")
+            self._articles[chapter] = read_article(path.read_text(encoding="utf-8"))
+        return self._articles[chapter]
+
+    def title(self, chapter: str) -> str:
+        """A chapter's number and title."""
+        return plain(self.article(chapter).select("h1")[0])
+
+    def figure(self, request: str) -> Tag:
+        """A figure with its number. The slide's title does the work of the caption.
+
+        A grid too tall to read may be cut: "fig-name 0-25% 90-100%" keeps those bands
+        of its height, which might be one row of panels and the axis at the foot.
+        """
+        label, *bands = request.split()
+        figure = self._labelled(label, "figure")
+        image, number = figure.select("img")[0], figure.select(".caption-number")[0]
+        chapter_folder = (self.folder / str(figure["data-chapter"])).parent
+        picture = (chapter_folder / str(image["src"])).read_bytes()
+        image["src"] = embedded(_cut(picture, bands) if bands else picture, "image/png")
+        figure.clear()
+        caption = plain(number) + (", in part" if bands else "")
+        figure.extend([image, _tag("figcaption", caption)])
+        return figure
+
+    def statement(self, request: str) -> Tag:
+        """A theorem or the like. "thm-name 2-3" is its second and third blocks.
+
+        A block is a paragraph, a displayed formula, a table or an item of a list.
+        """
+        label, _, span = request.partition(" ")
+        box = self._labelled(label, ".proof")
+        body = box.select("section")[0]
+        body.name = "div"  # To reveal.js, every section is a slide.
+        if not span:
+            return box
+        blocks = body.select(":scope > :not(ol, ul), :scope > * > li")
+        ends = re.fullmatch(r"(\d+)(?:-(\d+))?", span)
+        first, last = (int(ends[1]), int(ends[2] or ends[1])) if ends else (0, 0)
+        if not 1 <= first <= last <= len(blocks):
+            raise ValueError(f"{label} has blocks 1-{len(blocks)}, and not {span}")
+        for number, item in enumerate(body.select(":scope > ol > li"), 1):
+            item["value"] = str(number)  # An item keeps its number when it is alone.
+        for block in blocks[: first - 1] + blocks[last:]:
+            block.decompose()
+        box.select(".admonition-title")[0].append(", in part")
+        return box
+
+    def equation(self, label: str) -> Tag:
+        """A displayed equation with its number."""
+        return self._labelled(f"equation-{label}", ".math")
+
+    def output(self, request: str) -> Tag:
+        """The table or the text that a cell shows. Ask as in "chapter: some code"."""
+        chapter, _, code = request.partition(": ")
+        cells = [
+            cell
+            for cell in self.article(chapter).select("div.cell")
+            if code in cell.select("pre")[0].get_text()
+            and not cell.find_parent(class_="solution")
+        ]
+        if len(cells) != 1:
+            raise ValueError(f"{len(cells)} cells of {chapter} hold {code!r}, not one")
+        shown = cells[0].select(".cell_output table, .cell_output pre")
+        if not shown:
+            raise ValueError(f"the cell with {code!r} shows no table and no text")
+        return _excerpt(shown[-1], chapter)
+
+    def says(self, chapter: str, words: str) -> bool:
+        """Whether a chapter has these words, and not as part of a longer number."""
+        whole = rf"(?<![\d.]){re.escape(words)}(?!\.?\d)"
+        return bool(re.search(whole, self.article(chapter).get_text()))
+
+    def _labelled(self, label: str, kind: str) -> Tag:
+        chapter = self._homes.get(label)
+        found = self.article(chapter).select(f"{kind}#{label}") if chapter else []
+        if not chapter or not found:
+            raise ValueError(f"the book has nothing of that kind labelled {label!r}")
+        return _excerpt(found[0], chapter)
+
+
+def embedded(content: bytes, media_type: str) -> str:
+    """An address that holds the picture itself, so that a deck needs no other file."""
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
+
+
+def _cut(picture: bytes, bands: list[str]) -> bytes:
+    """Horizontal bands of a picture, stacked."""
+    pixels, kept = np.asarray(Image.open(io.BytesIO(picture))), []
+    for band in bands:
+        ends = re.fullmatch(r"([\d.]+)-([\d.]+)%", band)
+        if not ends or not float(ends[1]) < float(ends[2]) <= 100:
+            raise ValueError(f"{band!r} is not a band of the height, such as 0-25%")
+        top, bottom = (round(len(pixels) * float(end) / 100) for end in ends.groups())
+        kept.append(pixels[top:bottom])
+    Image.fromarray(np.vstack(kept)).save(result := io.BytesIO(), "png")
+    return result.getvalue()
+
+
+def _tag(name: str, text: str) -> Tag:
+    return BeautifulSoup("", "html.parser").new_tag(name, string=text)
+
+
+def _excerpt(element: Tag, chapter: str) -> Tag:
+    """A copy that says where it is from, without links, which would fail offline."""
+    element = copy.copy(element)
+    for link in element.select("a"):
+        link.unwrap()
+    for part in (element, *element.select("[id]")):
+        del part["id"]
+    element["data-chapter"] = chapter
+    return element

@@ -1,0 +1,136 @@
+"""A deck of slides: Markdown goes in, and a reveal.js page comes out.
+
+The format is described for instructors in book/course/materials.md.
+"""
+
+import mimetypes
+import re
+import shutil
+from dataclasses import dataclass
+from html import escape
+from pathlib import Path
+from urllib.parse import unquote
+
+from bs4 import BeautifulSoup
+from markdown_it.token import Token
+from mdit_py_plugins.myst_role import myst_role_plugin
+
+from tools.course.excerpts import Book, embedded
+from tools.course.pages import TEMPLATES, markdown
+from tools.course.sources import COURSE
+
+READING = re.compile(r"^Reading: (.*)$", re.M)
+NOTES = re.compile(r"^Notes:", re.M)
+
+
+@dataclass(frozen=True)
+class Deck:
+    """The source of one week's slides."""
+
+    path: Path
+
+    @property
+    def text(self) -> str:
+        """The Markdown, which an editor may have saved with a byte-order mark."""
+        try:
+            return self.path.read_text(encoding="utf-8-sig").strip()
+        except UnicodeDecodeError:
+            raise ValueError(f"Save {self.path.name} as UTF-8 text.") from None
+
+    @property
+    def title(self) -> str:
+        """The first heading, such as "Week 1: What a design is"."""
+        return self.text.partition("\n")[0].removeprefix("# ")
+
+    @property
+    def reading(self) -> list[str]:
+        """The chapters that the deck teaches."""
+        line = READING.search(self.text)
+        return re.findall(r"[^\s,]+", line[1]) if line else []
+
+    def slides(self) -> list[str]:
+        """The Markdown of each slide. One begins at every # or ## heading."""
+        lines = self.text.splitlines()
+        starts = [
+            token.map[0]
+            for token in markdown().parse(self.text)
+            if token.type == "heading_open"
+            and token.markup in ("#", "##")
+            and token.map
+        ]
+        if starts[:1] != [0]:
+            raise ValueError(f"{self.path.name} must begin with a # and its title.")
+        stops = [*starts[1:], len(lines)]
+        return ["\n".join(lines[a:b]) for a, b in zip(starts, stops, strict=True)]
+
+
+def find_decks(course: Path = COURSE) -> list[Deck]:
+    """Every deck, in order."""
+    return [Deck(path) for path in sorted(course.glob("slides/*.md"))]
+
+
+def write_deck(deck: Deck, book: Book, folder: Path) -> None:
+    """Write a deck's page, and a copy of its source, to the folder."""
+    slides = []
+    for source in deck.slides():
+        heading = source.partition("\n")[0]
+        try:
+            titles = " · ".join(map(book.title, deck.reading)).replace(". ", ".\u00a0")
+            shown, *notes = NOTES.split(READING.sub(f"Reading: {titles}", source), 1)
+            slide = {
+                "kind": _kind(heading),
+                "html": _render(shown, deck, book),
+                "notes": _render("".join(notes), deck, book),
+            }
+        except ValueError as error:
+            raise ValueError(f'{deck.path.name}, "{heading}": {error}.') from None
+        slides.append(slide)
+    page = TEMPLATES.get_template("slides.html").render(title=deck.title, slides=slides)
+    (folder / f"{deck.path.stem}.html").write_text(page, encoding="utf-8")
+    shutil.copy(deck.path, folder)
+
+
+def _kind(heading: str) -> str:
+    if heading.startswith("# "):
+        return "title"
+    return "question" if heading.startswith("## Question") else "point"
+
+
+def _render(text: str, deck: Deck, book: Book) -> str:
+    """Markdown as HTML, with what it asks for from the book put in place."""
+    reader = markdown().use(myst_role_plugin)
+    reader.add_render_rule("myst_role", _mark_role)
+    page = BeautifulSoup(reader.render(text.strip()), "html.parser")
+    for picture in page.select("img"):  # The instructor's own, from beside the deck.
+        file = deck.path.parent / unquote(str(picture["src"]))
+        media_type = mimetypes.guess_type(file)[0]
+        if not file.is_file() or not media_type:
+            raise ValueError(f"there is no picture {picture['src']} beside the deck")
+        picture["src"] = embedded(file.read_bytes(), media_type)
+
+    excerpts = {
+        "figure": book.figure,
+        "statement": book.statement,
+        "equation": book.equation,
+        "output": book.output,
+    }
+    for mark in page.select("[data-role]"):
+        name, request = str(mark["data-role"]), mark.get_text()
+        if name == "book":
+            if not any(book.says(chapter, request) for chapter in deck.reading):
+                raise ValueError(f"this week's reading does not say {request!r}")
+            mark.unwrap()
+        elif name not in excerpts:
+            raise ValueError(f"{name!r} is not one of: book, {', '.join(excerpts)}")
+        elif not mark.parent or len(mark.parent.contents) > 1:
+            raise ValueError(f"put blank lines around the {name} {request!r}")
+        else:
+            mark.parent.replace_with(excerpts[name](request))
+    return str(page)
+
+
+def _mark_role(
+    renderer: object, tokens: list[Token], index: int, options: object, env: object
+) -> str:
+    name, request = tokens[index].meta["name"], tokens[index].content
+    return f'<span data-role="{escape(name)}">{escape(request)}</span>'

@@ -1,0 +1,129 @@
+"""Have otter-grader mark one notebook, in a process of its own that can be stopped.
+
+Otter runs the notebook, and then one test for each question. The test calls the
+function of that question in the set's key, with a fresh copy of the student's data.
+The course secret is not among the files that otter is given.
+"""
+
+import contextlib
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import nbformat
+import psutil
+from nbformat import NotebookNode
+
+from tools.course.personal import key_file
+from tools.course.sources import Question, Source
+
+TEST = """\
+from otter.test_files import test_case
+
+OK_FORMAT = False
+name = "{number}"
+
+
+@test_case(points={points})
+def test(env):
+    from runpy import run_path
+
+    run_path("course_key.py")["question_{number}"](run_path("course_data.py"), env)
+"""
+
+
+class NotMarked(Exception):
+    """A submission got no marks at all, for the reason given."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    """The points for one question, and why they were lost if they were."""
+
+    points: float
+    reason: str
+
+
+def otter_test(question: Question) -> str:
+    """The text of otter's test file for one question."""
+    return TEST.format(number=question.number, points=question.points)
+
+
+def mark(
+    problems: Source, data: str, notebook: NotebookNode, seconds: float
+) -> dict[int, Mark]:
+    """The marks by question. ``data`` is the program that defines the student's data."""
+    automatic = [question for question in problems.questions if not question.written]
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        folder = Path(scratch)
+        with ZipFile(folder / "autograder.zip", "w") as archive:
+            archive.write(key_file(problems), "files/course_key.py")
+            archive.writestr("files/course_data.py", data)
+            for question in automatic:
+                archive.writestr(f"tests/q{question.number}.py", otter_test(question))
+        nbformat.write(notebook, folder / "submission.ipynb")
+        _run_otter(folder, seconds)
+        results = folder / "results.json"
+        tests = json.loads(results.read_bytes())["tests"] if results.exists() else []
+
+    by_name = {test["name"]: test for test in tests if "score" in test}
+    if any(str(question.number) not in by_name for question in automatic):
+        raise NotMarked(
+            "The notebook stopped its kernel, or kept otter from reporting. Open it, "
+            "and look for exit(), a change of folder, or a huge array."
+        )
+    return {
+        question.number: _mark(by_name[str(question.number)], question)
+        for question in automatic
+    }
+
+
+def _mark(test: dict[str, Any], question: Question) -> Mark:
+    if test["score"] == question.points:
+        return Mark(test["score"], "")
+    # Otter shows the line of the test that failed, and ends with the exception.
+    exception = test["output"].rpartition(", env)")[2].strip()
+    if exception.startswith("KeyError: "):
+        return Mark(test["score"], f"{exception[10:]} was not defined.")
+    return Mark(test["score"], re.sub("^(Hint|Unanswered): ", "", exception))
+
+
+def _run_otter(folder: Path, seconds: float) -> None:
+    """Run "otter run" in the folder, where it finds autograder.zip."""
+    environment = os.environ | {
+        "OPENBLAS_NUM_THREADS": "1",
+        # Otter's own temporary files then go with ours, even if it has to be stopped.
+        **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder)),
+    }
+    process = psutil.Popen(
+        [sys.executable, "-m", "otter", "run", "submission.ipynb"],
+        cwd=folder,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    try:
+        process.wait(seconds)
+    except psutil.TimeoutExpired:
+        raise NotMarked(
+            f"The notebook was still running after {seconds:g} seconds, and was stopped."
+        ) from None
+    finally:
+        _stop(process)
+
+
+def _stop(process: psutil.Popen) -> None:
+    """Stop otter if it is still running, and its kernel, which would outlive it."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for member in (*process.children(recursive=True), process):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
+        process.wait()
