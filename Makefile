@@ -5,7 +5,7 @@ PYTHON_PROBLEM = $(shell $(PYTHON) tools/check_python.py 2>/dev/null || \
 	echo "Cannot run $(PYTHON); name a Python, as in: make book PYTHON=python3.12")
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book notebooks test lint lab students pdf bench clean
+.PHONY: book notebooks test lint lab students course handouts marks pdf bench clean
 
 book: .venv/.installed
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
@@ -33,6 +33,16 @@ my-notebooks:
 students: notebooks
 	$(BIN)/python -m tools.students
 
+# Every build of the site also writes the labs, problem sets and slides, to _build/course.
+course: book
+
+# book/course/grading.md describes these two. Only the second needs otter-grader.
+handouts: .venv/.installed
+	$(BIN)/python -m tools.grading handouts "$(SET)" "$(ROSTER)"
+
+marks: .venv/.installed-grading
+	$(BIN)/python -m tools.grading marks "$(SET)" "$(ROSTER)" "$(SUBMISSIONS)"
+
 pdf: .venv/.installed
 	@command -v xelatex >/dev/null && command -v latexmk >/dev/null || \
 		{ echo "The PDF needs XeLaTeX and latexmk: see book/reference/contributing.md."; exit 1; }
@@ -53,6 +63,10 @@ clean:
 	@$(BIN)/python -m pip uninstall --quiet --quiet --yes jupyterlab-myst
 	touch $@
 
-.venv/.installed-dev: requirements-dev.txt .venv/.installed
+.venv/.installed-grading: requirements-grading.txt .venv/.installed
+	$(BIN)/python -m pip install --quiet -r requirements-grading.txt
+	touch $@
+
+.venv/.installed-dev: requirements-dev.txt requirements-grading.txt .venv/.installed
 	$(BIN)/python -m pip install --quiet -r requirements-dev.txt
 	touch $@

@@ -1,7 +1,8 @@
 title: How to Randomize
 author: the pmbook developers
 copyright: "2026"
-exclude_patterns: [".*", "build", "tests", "pmbook", "tools", "my-notebooks"]
+# The folders of book/course hold answers. tools.course publishes what students may see.
+exclude_patterns: [".*", "build", "tests", "pmbook", "tools", "my-notebooks", "book/course/*/**"]
 
 # The repository's public address turns on the Binder and Colab buttons, which open the
 # readers' edition on the branch named here. The site's address lets a downloaded chapter
@@ -41,6 +42,7 @@ sphinx:
   local_extensions:
     tools.site: .
     tools.edition: .
+    tools.course.extension: .
   config:
     include_patterns: ["book/**"]
     # Only inline execution lets the {eval} role put computed numbers into prose.

@@ -59,9 +59,14 @@ parts:
       - file: book/beyond/limits_of_matching
       - file: book/beyond/other_estimators
       - file: book/beyond/other_trials
-  - caption: Reference
+  - caption: Teaching
     chapters:
       - file: book/reference/instructors
+      - file: book/course/plan
+      - file: book/course/materials
+      - file: book/course/grading
+  - caption: Reference
+    chapters:
       - file: book/reference/primer
       - file: book/reference/notation
       - file: book/reference/glossary

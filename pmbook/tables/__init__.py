@@ -19,7 +19,7 @@ from pmbook.tables.labels import has_ids, id_column, key_text, label_codes, uniq
 from pmbook.tables.names import as_list, names_a_person
 from pmbook.tables.reading import read_subjects
 from pmbook.tables.repeats import warn_of_repeats
-from pmbook.tables.storage import save_assignment
+from pmbook.tables.storage import save_assignment, write_cell
 
 __all__ = [
     "GAP",
@@ -40,4 +40,5 @@ __all__ = [
     "save_assignment",
     "unique_ids",
     "warn_of_repeats",
+    "write_cell",
 ]

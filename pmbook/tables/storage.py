@@ -163,14 +163,14 @@ def _workbook(table: pd.DataFrame) -> bytes:
         for i, row in enumerate(rows, 1):
             for j, value in enumerate(row, 1):
                 if pd.isna(value) is not True:
-                    _write(sheet.cell(i, j), value)
+                    write_cell(sheet.cell(i, j), value)
         for j in range(1, sheet.max_column + 1):  # A narrow column shows dates as ###.
             sheet.column_dimensions[get_column_letter(j)].width = 20
     book.save(buffer := io.BytesIO())
     return buffer.getvalue()
 
 
-def _write(cell: Any, value: Any) -> None:
+def write_cell(cell: Any, value: Any) -> None:
     """Store a value natively if a spreadsheet can hold it, and otherwise as text."""
     value = value.item() if isinstance(value, np.number | np.bool_) else value
     stamp = pd.Timestamp(value) if isinstance(value, datetime.date) else None

@@ -10,8 +10,9 @@ import pytest
 from tools import refresh, vary
 
 BOOK = Path(__file__).parents[2] / "book"
-NOTEBOOKS = sorted(p.relative_to(BOOK).as_posix() for p in BOOK.glob("**/[a-z]*.ipynb"))
-NOTEBOOKS = [name for name in NOTEBOOKS if ".ipynb_checkpoints" not in name]
+# The notebooks of the course lie deeper, and have tests of their own.
+PATHS = [*BOOK.glob("*.ipynb"), *BOOK.glob("[a-z]*/*.ipynb")]
+NOTEBOOKS = sorted(p.relative_to(BOOK).as_posix() for p in PATHS)
 NOT_LECTURES = ("index", "claims", "explorer", "speed", "primer", "methods")
 LECTURES = [name for name in NOTEBOOKS if Path(name).stem not in NOT_LECTURES]
 WITH_RESPONSE = [

@@ -51,17 +51,22 @@ def markdown() -> MarkdownIt:
     )
 
 
-def notebook_page(notebook: NotebookNode, title: str, assets: str) -> str:
-    """A notebook's text and code as a page. ``assets`` leads to its style sheets."""
+def notebook_page(notebook: NotebookNode, title: str, assets: str, menu: str) -> str:
+    """A notebook's text and code as a page, under a menu in HTML.
+
+    ``assets`` leads to its style sheets.
+    """
     reader, cells = markdown(), []
     for cell in notebook.cells:
+        if role(cell) in ("set-up", "data"):  # Folded in Jupyter, and of no use here.
+            continue
         if cell.cell_type == "markdown":
             content = reader.render(cell.source)
         else:
             content = f"<pre><code>{_coloured(cell.source, 'python')}</code></pre>"
         cells.append({"role": role(cell), "html": content})
     template = TEMPLATES.get_template("page.html")
-    return template.render(title=title, cells=cells, assets=assets)
+    return template.render(title=title, cells=cells, assets=assets, menu=menu)
 
 
 def write_assets(folder: Path) -> None:

@@ -79,6 +79,7 @@ def write_deck(deck: Deck, book: Book, folder: Path) -> None:
             shown, *notes = NOTES.split(READING.sub(f"Reading: {titles}", source), 1)
             slide = {
                 "kind": _kind(heading),
+                "lecture": "".join(re.findall(r"^# Lecture (\d+)", heading)),
                 "html": _render(shown, deck, book),
                 "notes": _render("".join(notes), deck, book),
             }

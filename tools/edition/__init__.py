@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sphinx.application import Sphinx
 
-from tools.edition.course import write_course
+from tools.edition.course import archive, write_course
 
 
 def write_after_build(app: Sphinx, error: Exception | None) -> None:
@@ -22,7 +22,14 @@ def write_after_build(app: Sphinx, error: Exception | None) -> None:
         write_course(Path(app.srcdir), Path(app.outdir), pages, app.config.html_baseurl)
 
 
+def pack_after_build(app: Sphinx, error: Exception | None) -> None:
+    """Put the edition on the site as one file, once the labs have joined it."""
+    if error is None and app.builder.name == "html":
+        archive(Path(app.outdir).parent / "notebooks", Path(app.outdir))
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
-    """Register the hook."""
+    """Register the hooks."""
     app.connect("build-finished", write_after_build)
+    app.connect("build-finished", pack_after_build, priority=900)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

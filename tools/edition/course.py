@@ -26,6 +26,8 @@ NAME = "how-to-randomize"
 HERE = Path(__file__).parent
 # What a chapter may import beyond pmbook's own needs: the extra "book" of pyproject.
 EXTRAS = ("causaldata", "ipywidgets", "networkx", "seaborn")
+# These are no pages of the book, but tools.course puts their notebooks in the edition.
+MATERIALS = "book/course/(labs|problems|exam)/"
 INTRODUCTION = (
     "*Run the folded cell below first. Then change the settings as you like. The "
     "numbers in the text stay those of the published run.*"
@@ -33,7 +35,7 @@ INTRODUCTION = (
 
 
 def write_course(source: Path, site: Path, pages: list[str], address: str) -> None:
-    """Write the folder "notebooks" beside the site, and put its downloads on the site.
+    """Write the folder "notebooks" beside the site, and each chapter's download.
 
     ``address`` is where the site is published, or "" if that is not known.
     """
@@ -62,10 +64,11 @@ def write_course(source: Path, site: Path, pages: list[str], address: str) -> No
             link = partial(edition_link, page, targets, address, alone)
             notebook = to_notebook(article, code, Converter(link, (site / page).parent))
             if code:
-                notebook.cells[1:1] = opening_cells(code, data, address)
+                text = "\n".join(cell.source for cell in code)
+                advice = new_markdown_cell(INTRODUCTION)
+                notebook.cells[1:1] = [advice, set_up_cell(text, data, address)]
             name_cells(notebook)
             nbformat.write(notebook, destination)
-    archive(folder, site)
 
 
 def edition_link(
@@ -76,6 +79,8 @@ def edition_link(
     if url.scheme:
         return href
     other = urljoin(f"{page}.html", url.path).removesuffix(".html")
+    if re.match(MATERIALS, other) and url.path.endswith(".html") and not alone:
+        return href.removesuffix(".html") + ".ipynb"
     if other not in targets or (alone and other != page):
         return urljoin(f"{address}{page}.html", href) if address else ""
     path = posixpath.relpath(f"{other}.ipynb", posixpath.dirname(page))
@@ -101,14 +106,11 @@ def data_files(folder: Path, code: list[NotebookNode]) -> list[Path]:
     return [file for file in sorted(folder.glob("*.*")) if f'"{file.name}"' in text]
 
 
-def opening_cells(
-    code: list[NotebookNode], data: list[Path], address: str
-) -> list[NotebookNode]:
-    """A word of advice, and the folded cell that fetches what this chapter needs."""
-    text = "\n".join(cell.source for cell in code)
+def set_up_cell(code: str, data: list[Path], address: str) -> NotebookNode:
+    """The folded cell that fetches what this code needs."""
     values = {
-        "SITE": address,
-        "PACKAGES": ["pmbook", *(name for name in EXTRAS if name in text)],
+        "SITE": address and address.rstrip("/") + "/",
+        "PACKAGES": ["pmbook", *(name for name in EXTRAS if name in code)],
         "DATA": [file.name for file in data],
     }
     program = (HERE / "first_cell.py").read_text(encoding="utf-8").strip()
@@ -117,7 +119,7 @@ def opening_cells(
         assert line, f"first_cell.py does not set {name}."
         program = program.replace(line[0], f"{name} = {json.dumps(value)}")
     folded = {"jupyter": {"source_hidden": True}}
-    return [new_markdown_cell(INTRODUCTION), new_code_cell(program, metadata=folded)]
+    return new_code_cell(program, metadata=folded)
 
 
 def copy_package(source: Path, folder: Path) -> None:

@@ -20,7 +20,7 @@ def read_article(html: str) -> Tag:
     start, end = html.index('<article class="bd-article"'), html.rindex("</article>")
     article = BeautifulSoup(html[start:end], "html.parser")
     # Citations are by author and year, so the bibliography needs no numbers.
-    extras = "a.headerlink, .toctree-wrapper, summary, .citation > .label"
+    extras = "a.headerlink, .toctree-wrapper, summary, .citation > .label, .site-only"
     for extra in article.select(extras):
         extra.decompose()
     return article

@@ -59,7 +59,7 @@ def otter_test(question: Question) -> str:
 def mark(
     problems: Source, data: str, notebook: NotebookNode, seconds: float
 ) -> dict[int, Mark]:
-    """The marks by question. ``data`` is the program that defines the student's data."""
+    """The marks by question. ``data`` is the code that defines the student's data."""
     automatic = [question for question in problems.questions if not question.written]
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
@@ -114,7 +114,7 @@ def _run_otter(folder: Path, seconds: float) -> None:
         process.wait(seconds)
     except psutil.TimeoutExpired:
         raise NotMarked(
-            f"The notebook was still running after {seconds:g} seconds, and was stopped."
+            f"It was still running after {seconds:g} seconds, and was stopped."
         ) from None
     finally:
         _stop(process)

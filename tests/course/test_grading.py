@@ -1,0 +1,213 @@
+"""Handing out and marking from the command line, with the real otter-grader."""
+
+import json
+import shutil
+
+import nbformat
+import psutil
+import pytest
+from nbformat.v4 import new_code_cell
+from openpyxl import load_workbook
+
+from tests.course.running import tasks
+from tools.course.sources import find, role
+from tools.grading.__main__ import main
+from tools.grading.roster import read_roster
+
+SETS = find("problems")
+FORMULA = '=HYPERLINK("x","y")'
+
+
+class Class:
+    """A class in a folder of its own, which has been handed one set."""
+
+    def __init__(self, folder, problems, ids):
+        self.problems, self.home = problems, folder / "my-class"
+        self.roster, self.inbox = folder / "class.csv", folder / "submissions"
+        self.inbox.mkdir()
+        name = '"' + FORMULA.replace('"', '""') + '"'
+        self.roster.write_text("id,name\n" + "".join(f"{i},{name}\n" for i in ids))
+        self.run("handouts")
+
+    def run(self, command, *more):
+        number = str(self.problems.number)
+        main([command, number, str(self.roster), *more, "--home", str(self.home)])
+
+    def handout(self, student):
+        stem = self.problems.path.stem
+        return self.home / "handouts" / stem / f"{stem}_{student}.ipynb"
+
+    def answered(self, student, how):
+        """Their handout, with each answer a "solution", a "slip" or the "starter"."""
+        notebook = nbformat.read(self.handout(student), as_version=4)
+        starters = [cell for cell in notebook.cells if role(cell) == "starter"]
+        in_code = [cell for cell in starters if cell.cell_type == "code"]
+        for cell, task in zip(in_code, tasks(self.problems.cells)[1], strict=True):
+            answers = (task.starter, *task.slips, *task.rest)
+            cell.source = next(each.source for each in answers if role(each) == how)
+        for cell in starters:
+            if cell.cell_type == "markdown":
+                cell.source += f"\n\n{FORMULA}"
+        return notebook
+
+    def hand_in(self, name, notebook):
+        nbformat.write(notebook, self.inbox / name)
+
+    def mark(self, *options):
+        self.run("marks", str(self.inbox), *options)
+        return load_workbook(max(self.home.glob("marks_*.xlsx")))
+
+
+def rows(sheet):
+    headings, *values = sheet.values
+    names = [heading.partition(" (")[0] for heading in headings]
+    return [dict(zip(names, row, strict=True)) for row in values]
+
+
+def out_of(problems):
+    return sum(each.points for each in problems.questions if not each.written)
+
+
+@pytest.mark.parametrize("problems", SETS, ids=lambda problems: problems.path.stem)
+def test_otter_gives_the_model_answers_full_marks(problems, tmp_path):
+    # test_problems has every set's slips and blanks face the same tests of otter's.
+    students = Class(tmp_path, problems, ["right"])
+    students.hand_in("right.ipynb", students.answered("right", "solution"))
+    (row,) = rows(students.mark()["marks"])
+    assert (row["automatic"], row["remark"]) == (out_of(problems), None)
+
+
+@pytest.fixture(scope="module")
+def mixed(tmp_path_factory):
+    """The workbook for a class in which nearly everybody has some trouble."""
+    ids = "007 wrong blank raises dies absent altered copier".split()
+    students = Class(tmp_path_factory.mktemp("class"), SETS[0], ids)
+    work = {student: students.answered(student, "solution") for student in ids}
+    work["wrong"] = students.answered("wrong", "slip")
+    work["blank"] = students.answered("blank", "starter")
+    work["raises"].cells[1:1] = [new_code_cell("1 / 0"), new_code_cell("def broken(:")]
+    work["raises"].metadata.kernelspec.name = "a-kernel-on-their-laptop"
+    work["dies"].cells.insert(1, new_code_cell("import os; os._exit(1)"))
+    del work["absent"]
+    for student, notebook in work.items():
+        text = json.dumps(notebook)
+        if student == "altered":
+            text = text.replace("PROBLEM_SET = 1", "PROBLEM_SET = 1; extra = 2")
+        if student == "copier":  # A friend's whole notebook, under their own id.
+            text = json.dumps(work["007"]).replace("'007'", "'copier'")
+        (students.inbox / f"{student} (1).ipynb").write_text(text, "utf-8-sig")
+    (students.inbox / "=cut.ipynb").write_text(json.dumps(work["007"])[:500])
+    (students.inbox / ".DS_Store").write_text("")
+    return students.mark()
+
+
+def test_each_student_gets_their_due_whatever_the_others_did(mixed):
+    marks = {row["id"]: row["automatic"] for row in rows(mixed["marks"])}
+    full = out_of(SETS[0])
+    assert marks == {
+        "007": full,
+        "raises": full,
+        "wrong": 0,
+        "blank": 0,
+    } | dict.fromkeys(["dies", "absent", "altered", "copier", None])
+
+
+def test_the_table_says_what_went_wrong(mixed):
+    remarks = {row["id"]: row["remark"] for row in rows(mixed["marks"])}
+    assert "stopped its kernel" in remarks["dies"]
+    assert "No file" in remarks["absent"]
+    assert "data are not those" in remarks["altered"]
+    assert "data are not those" in remarks["copier"]
+    assert "not a Jupyter notebook" in remarks[None]
+    for row in rows(mixed["feedback"]):
+        reason = row["why the points were lost"]
+        assert (reason == "Not answered yet.") == (row["id"] == "blank")
+        assert "Traceback" not in reason and "course_key" not in reason
+
+
+def test_what_people_typed_stays_text(mixed):
+    assert rows(mixed["marks"])[0]["name"] == FORMULA
+    written = rows(mixed["written answers"])
+    assert {row["answer"] for row in written} == {FORMULA}
+    assert "dies" in {row["id"] for row in written}
+    formulas = {
+        (sheet.title, sheet.cell(1, cell.column).value)
+        for sheet in mixed
+        for row in sheet
+        for cell in row
+        if cell.data_type == "f"
+    }
+    assert formulas == {("marks", "total (40)")}
+
+
+def test_a_hanging_notebook_is_stopped_with_its_kernel(tmp_path):
+    students = Class(tmp_path, SETS[0], ["hangs", "right"])
+    notebook, witness = students.answered("hangs", "solution"), tmp_path / "kernel"
+    hang = f"""import os, pathlib, time
+pathlib.Path({str(witness)!r}).write_text(str(os.getpid()))
+time.sleep(9999)"""
+    notebook.cells.insert(1, new_code_cell(hang))
+    students.hand_in("hangs.ipynb", notebook)
+    students.hand_in("right.ipynb", students.answered("right", "solution"))
+    hangs, right = rows(students.mark("--seconds", "45")["marks"])
+    assert hangs["automatic"] is None and "after 45 seconds" in hangs["remark"]
+    assert right["automatic"] == out_of(SETS[0])
+    kernel = int(witness.read_text())
+    assert not psutil.pid_exists(kernel) or psutil.Process(kernel).status() == "zombie"
+
+
+def test_nothing_is_replaced_and_a_late_student_can_join(tmp_path):
+    students = Class(tmp_path, SETS[0], ["early"])
+    before = students.handout("early").read_bytes()
+    students.roster.write_text("id\nearly\nlate\n../a/b\n")
+    students.run("handouts")
+    assert students.handout("early").read_bytes() == before
+    assert len(list(students.handout("late").parent.iterdir())) == 3
+    secret = (students.home / "secret.txt").read_text().strip()
+    assert secret not in students.handout("late").read_text(encoding="utf-8")
+
+    (students.inbox / "notes.txt").write_text("Not a notebook.")
+    students.mark()
+    students.mark()
+    assert len(list(students.home.glob("marks_*.xlsx"))) == 2
+
+
+def test_a_lost_or_changed_secret_is_never_passed_over(tmp_path):
+    students = Class(tmp_path, SETS[0], ["ann"])
+    shutil.copy(students.handout("ann"), students.inbox)
+    (students.home / "secret.txt").write_text("another secret, and long enough")
+    assert "secret" in rows(students.mark()["marks"])[0]["remark"]
+    with pytest.raises(SystemExit, match="other data than this secret gives"):
+        students.run("handouts")
+    (students.home / "secret.txt").unlink()
+    with pytest.raises(SystemExit, match="There is no secret"):
+        students.run("handouts")
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("id,name\n007,Zoë\n1e5,NA\n", "utf-8"),
+        ("ID;Name;Year\r\n007;Zoë;1\r\n1e5;NA;2\r\n", "utf-8-sig"),
+        ("name\tid\nZoe\u0308\t 007 \nNA\t1e5\n\n", "utf-16"),
+    ],
+)
+def test_a_class_list_reads_as_typed_however_it_was_saved(text, encoding, tmp_path):
+    (tmp_path / "class.csv").write_bytes(text.encode(encoding))
+    assert read_roster(tmp_path / "class.csv") == {"007": "Zoë", "1e5": "NA"}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("student,name\n1,A\n", 'no column headed "id"'),
+        ("id,name\nab,A\nAB,B\n", "2 times"),
+        ("id,name\n1,A\n,B\n", "Student 2 .* needs an id"),
+        ("id\n" + "".join(f"s{n}\n" for n in range(2001)), "over 2,000"),
+    ],
+    ids=["no id", "twice", "blank", "too long"],
+)
+def test_a_faulty_class_list_is_refused(text, message, tmp_path):
+    (tmp_path / "class.csv").write_text(text)
+    with pytest.raises(ValueError, match=message):
+        read_roster(tmp_path / "class.csv")

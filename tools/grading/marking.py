@@ -1,0 +1,85 @@
+"""Mark a folder of submissions, so that no fault in one touches another."""
+
+import os
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+from tqdm import tqdm
+
+from tools.course import personal
+from tools.course.sources import Source, for_students
+from tools.grading.autograder import Mark, NotMarked, mark
+from tools.grading.submissions import find_files, paragraphs, read_submission
+
+AT_ONCE = min(4, os.cpu_count() or 1)
+
+
+@dataclass
+class Result:
+    """What became of one file, or of a student who handed in none."""
+
+    file: str = ""
+    student: str = ""
+    remark: str = ""
+    marks: dict[int, Mark] = field(default_factory=dict)
+    writing: dict[int, str] = field(default_factory=dict)
+
+
+def mark_folder(
+    problems: Source, roster: dict[str, str], secret: str, folder: Path, seconds: float
+) -> list[Result]:
+    """A result for each student in the roster's order, and then for each stray file."""
+    files = find_files(folder)
+    if not files:
+        raise ValueError(f"There are no submissions in {folder}.")
+    one = partial(_mark_file, problems, roster, secret, folder, seconds)
+    with ThreadPoolExecutor(AT_ONCE) as workers:
+        results = list(
+            tqdm(workers.map(one, files), "Marking", len(files), leave=False)
+        )
+
+    handed_in = Counter(result.student for result in results)
+    for result in results:
+        if result.student and (count := handed_in[result.student]) > 1:
+            result.remark += f" One of {count} files with this id: choose one."
+    for student in roster.keys() - handed_in.keys():
+        results.append(Result(student=student, remark="No file has this id."))
+    order = {student: position for position, student in enumerate(roster)}
+    return sorted(results, key=lambda result: order.get(result.student, len(order)))
+
+
+def _mark_file(
+    problems: Source,
+    roster: dict[str, str],
+    secret: str,
+    folder: Path,
+    seconds: float,
+    path: Path,
+) -> Result:
+    result = Result(file=path.relative_to(folder).as_posix())
+    try:
+        submission = read_submission(path)
+        student = submission.stated("STUDENT")
+        if not isinstance(student, str) or student not in roster:
+            raise NotMarked(f"Its id, {student!r:.90}, is not on the class list.")
+        result.student = student
+        if (number := submission.stated("PROBLEM_SET")) != problems.number:
+            raise NotMarked(f"It is problem set {number!r:.20}, not {problems.number}.")
+
+        cells = for_students(problems).cells
+        given = {part for cell in cells for part in paragraphs(cell.source)}
+        result.writing = submission.writing(given)
+
+        data = personal.data_program(problems, student, secret)
+        if not submission.has_data(data):
+            raise NotMarked(
+                "Its data are not those that this secret gives. Either the data cell "
+                "was edited, or the secret or the set has changed since the handouts."
+            )
+        result.marks = mark(problems, data, submission.runnable(), seconds)
+    except NotMarked as reason:
+        result.remark = f"Not marked. {reason}"
+    return result
