@@ -1,0 +1,244 @@
+"""The key to problem set 1: each student's salmon pens, and the right answers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import stats
+from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
+
+import pmbook as pm
+from pmbook import hints
+from pmbook.matching import optimal_pairs
+
+Names = dict[str, Any]
+Floats = NDArray[np.float64]
+
+SITES = np.repeat(["north", "east", "south"], [6, 4, 2])
+N = len(SITES)
+COVARIATES = ["temperature", "density"]
+
+
+def draw(rng: np.random.Generator) -> Names:
+    """One student's data, redrawn until no question is degenerate."""
+    while True:
+        pens = _draw_pens(rng)
+        # An imbalance and its mirror image's are equal, so take every second one.
+        levels = np.sort(_imbalances(pens))[::2]
+        kept = rng.integers(25, 90)
+        below, above = levels[kept - 1], levels[kept]
+        anywhere, within_sites = _least_costs(pens)
+        if (
+            above - below > 0.004
+            and within_sites > 1.05 * anywhere
+            and np.abs(_estimate_and_error(pens)).min() > 0.5
+        ):
+            return {
+                "pens": pens,
+                "threshold": round((below + above) / 2, 3),
+                "clean": round(rng.uniform(0.1, 0.35), 2),
+                "beta_0": round(rng.uniform(1.2, 2.2), 2),
+                "beta": round(rng.uniform(0.25, 0.5), 2),
+                "beta_T": round(rng.uniform(-0.4, -0.15), 2),
+            }
+
+
+def _draw_pens(rng: np.random.Generator) -> pd.DataFrame:
+    temperature = np.repeat([9, 10.5, 11.5], [6, 4, 2]) + rng.normal(0, 0.9, N)
+    density = 16 + 0.8 * (temperature - 10) + rng.normal(0, 2.5, N)
+    usual = 100 + rng.uniform(3, 7) * (temperature - 10) + 1.5 * (density - 16)
+    return pd.DataFrame(
+        {
+            "pen": list("ABCDEFGHIJKL"),
+            "site": SITES,
+            "temperature": temperature.round(2),
+            "density": density.round(1),
+            "y_T": (usual + rng.uniform(3, 9) + rng.normal(0, 3, N)).round(1),
+            "y_C": (usual + rng.normal(0, 3, N)).round(1),
+            "proposed": rng.permutation(np.repeat([1, -1], N // 2)),
+        }
+    )
+
+
+def _v(pens: pd.DataFrame) -> Floats:
+    return (pens["y_T"] + pens["y_C"]).to_numpy()
+
+
+def _listed_mse(allocations: NDArray[Any], v: Floats) -> float:
+    """The MSE of a design that makes these allocations equally likely."""
+    return float(np.mean((allocations @ v / N) ** 2))
+
+
+def _estimate_and_error(pens: pd.DataFrame) -> Floats:
+    error = pens["proposed"].to_numpy() @ _v(pens) / N
+    effect = np.mean(pens["y_T"] - pens["y_C"])
+    return np.array([effect + error, error])
+
+
+def _imbalances(pens: pd.DataFrame) -> Floats:
+    return np.asarray(pm.imbalance(pens[COVARIATES], pm.complete(N).allocations()))
+
+
+def _least_costs(pens: pd.DataFrame) -> tuple[float, float]:
+    """The optimal total if pairs may cross sites, and if they may not."""
+    white = pm.whiten(pens[COVARIATES])
+    by_site = [optimal_pairs(white[site == SITES]) for site in np.unique(SITES)]
+    within_sites = sum(matching.total_distance for matching in by_site)
+    return optimal_pairs(white).total_distance, within_sites
+
+
+def question_1(data: Names, answers: Names) -> None:
+    """The estimate and the error of the manager's allocation."""
+    estimate, error = _estimate_and_error(data["pens"])
+    hints.compare(
+        answers["one_trial"],
+        [estimate, error],
+        "The estimate uses y_T for treated pens and y_C for the others. The effect τ "
+        "uses both columns for all twelve.",
+        slips=[
+            ([estimate, -error], "The error is the estimate minus τ, not the reverse."),
+            (
+                [estimate, 2 * error],
+                "Divide w'v by all 12 pens, not by the 6 in an arm.",
+            ),
+        ],
+    )
+
+
+def question_2(data: Names, answers: Names) -> None:
+    """The MSE of complete randomization and of blocking by site, by listing."""
+    pens = data["pens"]
+    lists = [pm.complete(N).allocations(), pm.blocks(SITES).allocations()]
+    right = np.array([_listed_mse(W, _v(pens)) for W in lists])
+    effects = (pens["y_T"] - pens["y_C"]).to_numpy()
+    hints.compare(
+        answers["two_mses"],
+        right,
+        "Multiply each block's sum of squares of v by its own m / (m - 1). Add over "
+        "the blocks, and divide by 12².",
+        slips=[
+            (
+                [_listed_mse(W, effects) for W in lists],
+                "v is the sum of the two potential outcomes, not their difference.",
+            ),
+            (right[::-1], "Put complete randomization first."),
+            (np.sqrt(right), "These are the roots. Give the mean squared errors."),
+        ],
+    )
+
+
+def question_3(data: Names, answers: Names) -> None:
+    """The MSE when pens A and B share an arm, by listing."""
+    v, W = _v(data["pens"]), pm.complete(N).allocations()
+    together = W[W[:, 0] == W[:, 1]]
+    Sigma = together.T @ together / len(together)
+    hints.compare(
+        answers["barge"],
+        [Sigma[0, 2], Sigma[2, 3], _listed_mse(together, v)],
+        "A and B are always together, so their entry of Σ is +1. The arms are equal, "
+        "so every row of Σ adds to zero. Solve row A first, and then row C.",
+    )
+
+
+def question_4(data: Names, answers: Names) -> None:
+    """The size, the MSE and the exposure of rerandomization."""
+    pens = data["pens"]
+    kept = pm.complete(N).allocations()[_imbalances(pens) <= data["threshold"]]
+    design = pm.from_allocations(kept)
+    mse = float(design.mse(_v(pens)))
+    exposure = np.linalg.eigvalsh(design.covariance()).max()
+    hints.compare(
+        answers["redrawn"],
+        [len(kept), mse, exposure],
+        "Check the factor n / 2 in M, and that the covariance of the covariates "
+        "divides by 11. Σ is the plain average of ww' over the allocations kept.",
+        slips=[
+            (
+                [len(kept) / 2, mse, exposure],
+                "An allocation and its mirror image count as two.",
+            ),
+            (
+                [2 * len(kept), mse, exposure],
+                "Your list already held the mirror images, so each was counted twice.",
+            ),
+            (
+                [len(kept), mse, exposure * len(kept) / (len(kept) - 1)],
+                "The list is the whole design and not a sample, so Σ divides by its "
+                "length. np.cov divides by one less.",
+            ),
+        ],
+    )
+
+
+def question_5(data: Names, answers: Names) -> None:
+    """The noise term and the signal share for lice, by summing over the counts."""
+    predictor = data["beta_0"] + data["beta"] * (data["pens"]["temperature"] - 10)
+    counts = np.arange(1000)  # the chance of a larger count is below rounding
+    mu, rho = np.zeros(N), np.zeros(N)
+    for sign in (1, -1):
+        rate = np.exp(predictor.to_numpy() + sign * data["beta_T"])
+        chances = (1 - data["clean"]) * stats.poisson.pmf(counts, rate[:, None])
+        chances[:, 0] += data["clean"]
+        mean = chances @ counts
+        mu += mean
+        rho += chances @ counts**2 - mean**2
+
+    def summary(variances: Floats, ddof: int = 1) -> list[float]:
+        signal = mu.var(ddof=ddof)
+        return [np.sqrt(variances.sum()) / N, signal / (signal + variances.mean())]
+
+    hints.compare(
+        answers["lice"],
+        summary(rho),
+        "Find the mean and the mean square of one arm's count, and from them its "
+        "variance. Both μ and ρ add the two arms.",
+        slips=[
+            (summary(mu), "This count is not Poisson: its variance exceeds its mean."),
+            (summary(rho, ddof=0), "S² divides by 11, not by 12."),
+        ],
+    )
+
+
+def question_6(data: Names, answers: Names) -> None:
+    """The least total cost, with and without the sites."""
+    pens = data["pens"]
+    anywhere, within_sites = _least_costs(pens)
+    rewhitened = sum(
+        pm.matched_pairs(site[COVARIATES]).total_distance
+        for _, site in pens.groupby("site")
+    )
+    hints.compare(
+        answers["least_costs"],
+        [anywhere, within_sites],
+        "Make one matrix of squared Mahalanobis distances for all twelve pens. Match "
+        "on the whole of it, and then on each site's part.",
+        slips=[
+            (
+                [anywhere, rewhitened],
+                "Each site was whitened by its own covariance matrix, which changes "
+                "the costs. Whiten all twelve pens once.",
+            )
+        ],
+    )
+
+
+def question_7(data: Names, answers: Names) -> None:
+    """The bound from one moat, against a linear program on fixed cases."""
+    rng = np.random.default_rng(1)
+    for size, n_inside in [(4, 1), (6, 3), (8, 3), (10, 5), (12, 7), (12, 3)]:
+        inside = rng.permutation(size) < n_inside
+        points = rng.normal(size=(size, 2)) + 2 * inside[:, None]
+        cost = cdist(points, points, "sqeuclidean")
+        # Radii of at most half the cost to the nearest neighbour always fit.
+        radii = np.sort(cost, axis=1)[:, 1] / 2 - rng.exponential(2, size)
+        room = (cost - radii[:, None] - radii)[inside][:, ~inside].ravel()
+        width = linprog([-1], A_ub=np.ones((len(room), 1)), b_ub=room).x[0]
+        hints.compare(
+            hints.call(answers["moat_bound"], cost, radii, inside),
+            radii.sum() + width,
+            f"It fails on a case with {size} subjects. The moat must fit every pair "
+            "that crosses it, and the tightest such pair need not be the cheapest.",
+            slips=[(width, "That is the moat's width. Add the radii to it.")],
+        )
