@@ -1,0 +1,278 @@
+"""The farm and the checks of the lab. Like the back of a book, it is best read last."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import pmbook as pm
+from pmbook import hints, plots
+
+HERE = Path(__file__).parent
+HERD = pm.read_subjects(HERE / "trial_herd.csv")
+PILOT = pm.read_subjects(HERE / "trial_pilot.csv")
+COLUMNS = list(HERD.columns.drop("tag"))
+BREAK_EVEN, NOISE, RERUNS = -20, 18, 2_000
+
+
+@dataclass(frozen=True)
+class World:
+    """All that a team's name decides. Cows are numbered by their rows in the herd."""
+
+    effect: float
+    predictors: list[str]
+    pilot_methane: np.ndarray
+    herd_mean: np.ndarray
+    untreated: np.ndarray
+    failed_sensors: np.ndarray
+
+
+def _digest(*parts: Any) -> int:
+    return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:8])
+
+
+def _name(team: Any) -> str:
+    hints.require(
+        isinstance(team, str) and team.strip(), "Give your team a name, in quotes."
+    )
+    return " ".join(team.casefold().split())
+
+
+def _world(team: Any) -> World:
+    rng = np.random.default_rng(_digest(_name(team)))
+    predictors = rng.choice(COLUMNS, 2, replace=False).tolist()
+    scores = stats.zscore(pd.concat([PILOT, HERD])[predictors].to_numpy(float))
+    shapes = stats.zscore(scores ** np.array([1, 2]))
+    mean = 420 + shapes @ (rng.choice([-1, 1], 2) * [35, 30])
+    methane = mean + rng.normal(0, NOISE, len(mean))
+    return World(
+        effect=rng.uniform(-40, 0),
+        predictors=predictors,
+        pilot_methane=methane[: len(PILOT)],
+        herd_mean=mean[len(PILOT) :],
+        untreated=methane[len(PILOT) :],
+        failed_sensors=rng.choice(len(HERD), 2, replace=False),
+    )
+
+
+@hints.patient
+def pilot(team: Any) -> pd.DataFrame:
+    """Last year's cows, with the methane that they made in this team's world."""
+    return PILOT.assign(methane=_world(team).pilot_methane.round(1))
+
+
+@hints.patient
+def show_pilot(cows: Any) -> None:
+    """Draw methane against each column."""
+    figure, axes = plots.panels(2, 4, sharey=True)
+    for ax, name in zip(axes.flat, COLUMNS, strict=True):
+        ax.plot(cows[name], cows["methane"], "o", ms=3)
+        correlation = cows[name].corr(cows["methane"])
+        ax.set(xlabel=name, title=f"correlation {correlation:z.2f}")
+    figure.supylabel("methane (grams a day)", size=11)
+
+
+@hints.check
+def check_forecast(forecast: Any) -> str:
+    """The error is 2w'y / N, so its variance is four times the design's MSE of y."""
+    cows = PILOT.assign(methane=_world("a test").pilot_methane)
+    for covariates in (COLUMNS[:3], COLUMNS[4:]):
+        design = pm.matched_pairs(cows[covariates])
+        error = 2 * np.sqrt(design.mse(cows["methane"].to_numpy()))
+        hints.compare(
+            hints.call(forecast, cows, covariates),
+            2 * error,
+            "Pair the cows that are passed in, on the columns that are passed in. "
+            "Then take one difference in methane for each pair.",
+            slips=[
+                (error, "That is one standard error. How many make a half-width?"),
+                (np.sqrt(2) * error, "Too small by √2. Is n the cows, or the pairs?"),
+                (error * 2 * np.sqrt(30), "That is for one pair. A trial averages n."),
+            ],
+            rtol=0.025,  # so that 1.96, or a t quantile, may stand in for 2
+        )
+    return "Your forecast agrees with the exact variance over the coins."
+
+
+def seed_for(plan: Any) -> int:
+    """The plan's seed, which is a fingerprint of its team, covariates and rule."""
+    hints.require(
+        isinstance(plan, dict) and set(plan) == {"team", "covariates", "buy"},
+        'A plan is a dictionary with the keys "team", "covariates" and "buy".',
+    )
+    chosen = plan["covariates"]
+    hints.require(
+        isinstance(chosen, list | tuple | pd.Index) and len(chosen) > 0,
+        "Give the covariates as a list of one or more names.",
+    )
+    for name in chosen:
+        hints.require(name in COLUMNS, f"{name!r} is not a covariate of this herd.")
+    hints.require(len(set(chosen)) == len(chosen), "Name each covariate once.")
+    hints.require(
+        _buys(plan, -60, 5) and not _buys(plan, 60, 5),
+        "Your rule must buy if the interval is -65 to -55, and not if it is 55 to 65. "
+        "Which sign is good news?",
+    )
+    hints.require(
+        not _buys(plan, -5, 2),
+        "Your rule buys when the interval is -7 to -3. Would that effect pay?",
+    )
+    answers = [_buys(plan, estimate, 12) for estimate in range(-60, 0)]
+    return _digest(_name(plan["team"]), sorted(map(str, chosen)), answers) % 10**6
+
+
+def _buys(plan: Any, estimate: float, half: float) -> bool:
+    answer = hints.call(plan["buy"], estimate, estimate - half, estimate + half)
+    hints.require(isinstance(answer, bool | np.bool_), "buy must give True or False.")
+    return bool(answer)
+
+
+@hints.check
+def register(plan: Any) -> str:
+    """Accept a plan, and issue the seed that goes with it."""
+    return f"Your plan is registered. Your seed is {seed_for(plan)}."
+
+
+def _verify(plan: Any, table: Any) -> None:
+    """Raise a hint unless the table is the assignment that the plan calls for."""
+    seed = seed_for(plan)
+    hints.require(
+        isinstance(table, pd.DataFrame) and "assignment" in table.attrs,
+        "This table has no record of its design. pm.assign makes the record, and "
+        "pm.join_outcomes keeps it.",
+    )
+    record = table.attrs["assignment"]
+    hints.require(
+        set(record["covariates"] or []) == set(plan["covariates"]),
+        "These pairs were not matched on the covariates of your plan.",
+    )
+    hints.require(record["seed"] == seed, "That is not the seed of your plan.")
+    hints.require(
+        record.get("options") == {"id": "tag"},
+        "Tell assign which column identifies a cow, and give it no other options.",
+    )
+    hints.require(set(table["tag"]) == set(HERD["tag"]), "Use all of this year's herd.")
+    hints.require(pm.audit(table), "This table fails pm.audit. Read its report.")
+
+
+@hints.check
+def check_assignment(plan: Any, table: Any) -> str:
+    """The table must follow the plan, and pass its audit."""
+    _verify(plan, table)
+    return "The assignment follows your plan, and passes its audit."
+
+
+def _methane(plan: Any, table: Any) -> pd.Series:
+    """What each cow's sensor shows, by tag, with a gap where it failed."""
+    world = _world(plan["team"])
+    treated = table.set_index("tag").loc[HERD["tag"], "arm"] == "treatment"
+    methane = (world.untreated + world.effect * treated).round(1)
+    methane.iloc[world.failed_sensors] = np.nan
+    return methane.rename("methane")
+
+
+@hints.patient
+def run_trial(plan: Any, table: Any) -> pd.DataFrame:
+    """Feed each cow as the table says, and return the sensors' readings."""
+    _verify(plan, table)
+    readings = _methane(plan, table).fillna(0)
+    sent = readings.sample(frac=1, random_state=seed_for(plan)).reset_index()
+    print(
+        f"The farm has sent {len(sent)} readings. They begin:", sent.head(3), sep="\n"
+    )
+    return sent
+
+
+@hints.check
+def check_result(plan: Any, table: Any, result: Any) -> str:
+    """Compare with the mean of the differences in the complete pairs."""
+    _verify(plan, table)
+    hints.require(isinstance(result, pm.Analysis), "Give what pm.analyze returns.")
+    hints.require(result.level == 0.95, "The plan is for a 95% interval.")
+    trial = table.assign(methane=table["tag"].map(_methane(plan, table)))
+    arms = trial.pivot(index="pair", columns="arm", values="methane")
+    differences = arms["treatment"] - arms["control"]
+    with_zeros = arms["treatment"].fillna(0) - arms["control"].fillna(0)
+    hints.compare(
+        result.estimate,
+        differences.mean(),
+        "Did each cow get her own reading, and is the analysis unadjusted? The "
+        "results are not in the order of your table.",
+        slips=[(with_zeros.mean(), "Look at the smallest readings. Can they be true?")],
+    )
+    return f"That is the estimate from your {differences.count()} complete pairs."
+
+
+@hints.patient
+def reveal(plan: Any, result: Any, bought: Any) -> None:
+    """Tell the truth, to a team that has made its decision."""
+    hints.require(isinstance(result, pm.Analysis), "Give what pm.analyze returns.")
+    hints.require(isinstance(bought, bool | np.bool_), "Decide True or False.")
+    world, (low, high) = _world(plan["team"]), result.interval
+    verb = "covers" if low <= world.effect <= high else "MISSES"
+    margin = BREAK_EVEN - world.effect
+    print(f"The true effect is {world.effect:.1f} grams a day, in every cow.")
+    print(f"Your interval, {low:.1f} to {high:.1f}, {verb} it.")
+    print(f"Methane depends on {' and '.join(sorted(world.predictors))} alone.")
+    print(
+        f"Buying {'gains' if margin > 0 else 'loses'} £{1000 * abs(margin):,.0f} a "
+        f"year, and you {'bought' if bought else 'did not buy'}."
+    )
+    if bought != hints.call(plan["buy"], result.estimate, low, high):
+        print("That is not what your registered rule said. Your report must say so.")
+
+
+@hints.patient
+def reruns(plan: Any, decided: Any) -> pd.DataFrame:
+    """Run the trial many times under five pairings, once the team has decided."""
+    world, rng = _world(plan["team"]), np.random.default_rng(seed_for(plan))
+    correlations = PILOT[COLUMNS].corrwith(pd.Series(world.pilot_methane))
+    choices: dict[str, Any] = {
+        "your covariates": HERD[list(plan["covariates"])],
+        "the true predictors": HERD[world.predictors],
+        "the most correlated column": HERD[[correlations.abs().idxmax()]],
+        "all eight columns": HERD[COLUMNS],
+        "pairs at random": rng.permutation(len(HERD)),
+    }
+    untreated = world.herd_mean + rng.normal(0, NOISE, (RERUNS, len(HERD)))
+    coins = rng.choice([-1, 1], (RERUNS, len(HERD) // 2))
+    rows = {}
+    for name, X in choices.items():
+        pairs = pm.matched_pairs(X).pairs
+        first, second = pairs[~np.isin(pairs, world.failed_sensors).any(axis=1)].T
+        gaps = untreated[:, first] - untreated[:, second]
+        differences = world.effect + coins[:, : len(first)] * gaps
+        test = stats.ttest_1samp(differences, 0, axis=1)
+        low, high = np.array(test.confidence_interval())
+        intervals = zip((low + high) / 2, low, high, strict=True)
+        buys = np.array([plan["buy"](*interval) for interval in intervals])
+        rows[name] = {
+            "mean half-width": np.mean(high - low) / 2,
+            "covers": np.mean((low <= world.effect) & (world.effect <= high)),
+            "right decision": np.mean(buys == (world.effect < BREAK_EVEN)),
+        }
+    return pd.DataFrame(rows).T.round(3)
+
+
+@hints.check
+def check_surprise(surprise: Any) -> str:
+    """Add up the chances of each possible number of misses."""
+    for misses, teams in ((1, 12), (3, 20)):
+        exactly = stats.binom.pmf(np.arange(teams + 1), teams, 0.05)
+        hints.compare(
+            hints.call(surprise, misses, teams),
+            exactly[misses:].sum(),
+            "Each team misses with chance 0.05, independently. Which law counts them?",
+            slips=[
+                (exactly[misses + 1 :].sum(), "Your tail leaves out the count itself."),
+                (
+                    exactly[misses],
+                    "That is for exactly so many. Add the larger counts.",
+                ),
+            ],
+        )
+    return "That is the chance of at least so many misses."

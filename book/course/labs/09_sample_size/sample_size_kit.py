@@ -1,0 +1,253 @@
+"""The pictures and checks of the lab. Like the back of a book, it is best read last."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import optimize, stats
+
+from pmbook import hints, plots
+
+PILOT = pd.read_csv(Path(__file__).parent / "sample_size_pilot.csv")
+EFFECT, BUDGET, PRIZE = 20, 22_000, 60_000
+PILOT_PAIRS, PILOT_NIGHTS = 10, 14
+NIGHTS = range(1, PILOT_NIGHTS + 1)
+
+# The covariance matrix of the differences on the 14 nights, estimated across pairs.
+_GAPS = (PILOT["treatment"] - PILOT["control"]).to_numpy().reshape(PILOT_PAIRS, -1)
+_V = float(np.cov(_GAPS, rowvar=False).mean())
+_B = float(_GAPS.var(axis=1, ddof=1).mean())
+# The law of the true V, given the pilot.
+_LAW = stats.invgamma((PILOT_PAIRS - 1) / 2, scale=(PILOT_PAIRS - 1) * _V / 2)
+
+
+def cost(pairs: Any, nights: Any) -> Any:
+    """The cost in pounds: £100 for each volunteer, and £20 for each of their nights."""
+    return 2 * pairs * (100 + 20 * nights)
+
+
+def t_power(pairs: Any, variance: ArrayLike) -> Any:
+    """The power of the paired t test for 20 minutes, given a difference's variance."""
+    shift = EFFECT / np.sqrt(np.asarray(variance) / pairs)
+    bar = stats.t.ppf(0.975, pairs - 1)
+    return stats.nct.sf(bar, pairs - 1, shift) + stats.nct.sf(bar, pairs - 1, -shift)
+
+
+def _variance(nights: int, V: Any) -> Any:
+    """The variance of a mean is the mean of the covariance matrix of its terms."""
+    own_noise = [np.mean(_B * np.eye(m)) for m in (nights, PILOT_NIGHTS)]
+    return V + own_noise[0] - own_noise[1]
+
+
+def _size(variance: float) -> float:
+    """The number of pairs at which a normal estimate clears its bar 80% of the time."""
+
+    def shortfall(pairs: float) -> float:
+        error = np.sqrt(variance / pairs)
+        return 0.8 - stats.norm.sf(1.96 * error, loc=EFFECT, scale=error)
+
+    return float(optimize.brentq(shortfall, 1, 1e5))
+
+
+@hints.check
+def check_first_size(V: Any, first_size: Any) -> str:
+    """The variance of a pair's mean difference, and the pairs that it calls for."""
+    hints.compare(
+        V,
+        _V,
+        "V is the sample variance of ten numbers, one for each pair.",
+        slips=[
+            (_V * 0.9, "NumPy divides by 10. A sample variance needs ddof=1."),
+            (_GAPS.var(ddof=1), "That is for single nights. Average each pair first."),
+            (np.sqrt(_V), "That is the standard deviation. V is its square."),
+        ],
+    )
+    size, needed = hints.numbers(first_size, ()), _size(_V)
+    hints.require(
+        abs(size - 2 * needed) > 2, "V is right. Is that size in volunteers, or pairs?"
+    )
+    hints.require(
+        abs(size - needed) < 1,
+        "V is right. For the size, make 20 minutes equal to 2.8 standard errors.",
+    )
+    pairs = int(np.ceil(needed))
+    return f"{pairs} pairs for 14 nights would cost £{cost(pairs, PILOT_NIGHTS):,}."
+
+
+@hints.check
+def check_variance(variance: Any) -> str:
+    """Try the function at several lengths, and on a V that is not the pilot's."""
+    for nights, V in ((14, _V), (1, _V), (5, 3000.0)):
+        hints.compare(
+            hints.call(variance, nights, V),
+            _variance(nights, V),
+            "Find a from the V that is passed in. Only b is divided by the nights.",
+            slips=[
+                (V + _B / nights, "At 14 nights this must give V back. V is not a."),
+                (V * 14 / nights, "More nights do not shrink a, the lasting part."),
+            ],
+        )
+    return "Your function keeps the lasting part, and averages away the rest."
+
+
+@hints.check
+def check_nights(nights: Any) -> str:
+    """Accept any length whose cost for 80% power is within 2% of the least."""
+    nights = _whole(nights, "nights", 1, PILOT_NIGHTS)
+    costs = np.array([cost(_size(_variance(m, _V)), m) for m in NIGHTS])
+    hints.require(
+        costs[nights - 1] < 1.02 * costs.min(),
+        f"With nights = {nights}, 80% power costs about £{costs[nights - 1]:,.0f}, and "
+        "it can be had for less. Each length needs its own number of pairs.",
+    )
+    _, ax = plots.panels()
+    ax.plot(NIGHTS, costs, "o-")
+    ax.axhline(BUDGET, color=plots.NEUTRAL[1], ls="--", label="budget")
+    ax.set(xlabel="nights", ylabel="cost of 80% power (£)", ylim=(0, None))
+    ax.legend(loc="lower right")
+    return "No other length is as much as 2% cheaper."
+
+
+def _whole(answer: Any, name: str, least: int, most: int) -> int:
+    value = float(hints.numbers(answer, ()))
+    hints.require(
+        value.is_integer() and least <= value <= most,
+        f"The {name} must be a whole number from {least} to {most}.",
+    )
+    return int(value)
+
+
+@hints.check
+def check_rejects(rejects: Any) -> str:
+    """Compare 2,000 simulated trials with the noncentral t law, at two sizes."""
+    rng, trials = np.random.default_rng(0), 2_000
+    for pairs, nights, hint in (
+        (40, 3, "Which noise does a pair keep for all its nights, and which is new?"),
+        (4, 9, "With few pairs, is your threshold that of the t test?"),
+    ):
+        rejected = hints.numbers(hints.call(rejects, pairs, nights, trials, rng))
+        hints.require(
+            rejected.shape == (trials,) and np.isin(rejected, (0, 1)).all(),
+            "Give back one True or False for each trial.",
+        )
+        exact = t_power(pairs, _variance(nights, _V))
+        hints.require(
+            abs(rejected.mean() - exact) < 4.5 * np.sqrt(exact * (1 - exact) / trials),
+            f"With {pairs} pairs and {nights} nights you reject {rejected.mean():.0%} "
+            f"of the time, where theory says {exact:.0%}. {hint}",
+        )
+    return "Your simulation agrees with the noncentral t law, at both sizes."
+
+
+@hints.patient
+def compare_powers(rejects: Any, nights: Any) -> pd.DataFrame:
+    """The power near the formula's size, by three routes."""
+    nights = _whole(nights, "nights", 1, PILOT_NIGHTS)
+    variance, rng = _variance(nights, _V), np.random.default_rng(1)
+    size, rows = int(np.ceil(_size(variance))), {}
+    for pairs in (size // 4, size, size + 2):
+        rejected = hints.numbers(hints.call(rejects, pairs, nights, 10_000, rng))
+        rows[pairs] = {
+            "normal formula": stats.norm.cdf(EFFECT * np.sqrt(pairs / variance) - 1.96),
+            "t formula": t_power(pairs, variance),
+            "your simulation": rejected.mean(),
+            "its standard error": stats.sem(rejected),
+        }
+    return pd.DataFrame(rows).T.rename_axis("pairs").round(3)
+
+
+@hints.check
+def check_worlds(worlds: Any) -> str:
+    """Compare the draws with the inverse gamma law, at three of its quantiles."""
+    draws = hints.numbers(worlds)
+    hints.require(
+        draws.ndim == 1 and draws.size >= 2_000, "Give an array of 2,000 draws or more."
+    )
+    for q in (0.1, 0.5, 0.9):
+        share = np.mean(draws < _LAW.ppf(q))
+        hints.require(
+            abs(share - q) < 4.5 * np.sqrt(q * (1 - q) / draws.size),
+            f"{share:.0%} of your worlds are below {_LAW.ppf(q):,.0f}, and {q:.0%} "
+            "should be. Which variance is on top of the ratio? Solve for the other.",
+        )
+    low, high = np.quantile(draws, [0.1, 0.9])
+    return f"In 80% of your worlds the true V is between {low:,.0f} and {high:,.0f}."
+
+
+@hints.check
+def check_assurance(assurance: Any) -> str:
+    """Try the function on three worlds that are far apart."""
+    worlds = np.array([600.0, 1500.0, 9000.0])
+    powers = [t_power(30, _variance(2, V)) for V in worlds]
+    hints.compare(
+        hints.call(assurance, 30, 2, worlds),
+        sum(powers) / 3,
+        "Each world has its own variance at these nights, and so its own power.",
+        slips=[
+            (
+                t_power(30, _variance(2, worlds.mean())),
+                "That is the power in the average world. Average last.",
+            ),
+            (t_power(30, worlds).mean(), "A world's V is for 14 nights. Convert it."),
+        ],
+    )
+    return "That is the power, averaged over the worlds."
+
+
+@hints.patient
+def show_doubt(nights: Any, worlds: Any) -> None:
+    """Draw the true power, across the worlds, of the study that trusts the pilot."""
+    nights = _whole(nights, "nights", 1, PILOT_NIGHTS)
+    pairs = 2
+    while t_power(pairs, _variance(nights, _V)) < 0.8:
+        pairs += 1
+    powers = t_power(pairs, _variance(nights, hints.numbers(worlds)))
+    _, ax = plots.panels()
+    ax.hist(powers, np.linspace(0, 1, 41), color=plots.NEUTRAL[3])
+    ax.axvline(0.8, ls="--")
+    ax.set(xlabel=f"true power of {pairs} pairs for {nights} nights", ylabel="worlds")
+    print(f"The power is below 80% in {np.mean(powers < 0.8):.0%} of the worlds.")
+    print(f"It is below 60% in {np.mean(powers < 0.6):.0%} of them.")
+
+
+def _proposal(pairs: Any, nights: Any) -> tuple[int, int]:
+    pairs, nights = _whole(pairs, "pairs", 2, 999), _whole(nights, "nights", 1, 14)
+    hints.require(
+        cost(pairs, nights) <= BUDGET,
+        f"That costs £{cost(pairs, nights):,}, and the budget is £{BUDGET:,}.",
+    )
+    return pairs, nights
+
+
+@hints.check
+def check_proposal(pairs: Any, nights: Any) -> str:
+    """Any study within the budget is accepted."""
+    pairs, nights = _proposal(pairs, nights)
+    return f"The charity accepts, and pays £{cost(pairs, nights):,}."
+
+
+@hints.patient
+def reveal(team: Any, pairs: Any, nights: Any) -> pd.DataFrame:
+    """Draw the team's world, and set its study beside the best one for that world."""
+    hints.require(
+        isinstance(team, str) and team.strip(), "Give your team a name, in quotes."
+    )
+    studies = {"yours": _proposal(pairs, nights)}
+    digest = hashlib.sha256(" ".join(team.casefold().split()).encode()).digest()
+    V = _LAW.rvs(random_state=np.random.default_rng(list(digest)))
+    print(f"In your world V is {V:,.0f}. The pilot said {_V:,.0f}.")
+
+    def worth(study: tuple[int, int]) -> float:
+        return PRIZE * t_power(study[0], _variance(study[1], V)) - cost(*study)
+
+    affordable = [(n, m) for m in NIGHTS for n in range(2, BUDGET // cost(1, m) + 1)]
+    studies["best, had you known"] = max(affordable, key=worth)
+    rows = [
+        (n, m, cost(n, m), t_power(n, _variance(m, V)).round(2), round(worth((n, m))))
+        for n, m in studies.values()
+    ]
+    columns = ["pairs", "nights", "cost (£)", "true power", "worth (£)"]
+    return pd.DataFrame(rows, index=list(studies), columns=columns)
