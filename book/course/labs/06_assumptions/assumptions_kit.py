@@ -1,0 +1,257 @@
+"""The pictures and checks of the lab. Like the back of a book, it is best read last."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import pmbook as pm
+from pmbook import hints, plots
+
+ARRIVALS = pd.read_csv(Path(__file__).parent / "clinic_arrivals.csv")["mu"].to_numpy()
+SIZES = [32, 64, 128, 256, 512, 1024]  # numbers of pairs
+BATCHES = (2, 4, 8, 16, 32, 64)
+VERDICTS = ("covered", "independence", "moments", "matching")
+# For each trial, a digest of its verdict and a question that leads to it.
+TRIALS = {
+    "A": ("c89917268f", "Picture one pair when the trial is very large."),
+    "B": ("4c474e11df", "Which assumption, if any, asks for normal or equal noise?"),
+    "C": ("8fb2cf39c8", "Which powers of a claim have a finite mean?"),
+    "D": ("694854c7b9", "We ask whether the assumptions hold, not the conclusion."),
+    "E": ("8fdd4d8e96", "Bound the average of δ² over all n pairs."),
+}
+
+
+def _exact(law: pm.Outcomes) -> float:
+    """n² Var(L) when neighbours are paired, by pmbook's route for any design."""
+    pairs = pm.blocks(np.arange(law.n_subjects) // 2)
+    return (law.n_subjects // 2) ** 2 * pm.exact_moments(pairs, law).variance
+
+
+def _normal(mu: Any) -> pm.Outcomes:
+    """Subjects with these means, and normal noise of variance 1."""
+    return pm.outcomes("continuous", mu / 2, mu / 2, sigma=0.5**0.5)
+
+
+def _value(function: Any, *arguments: Any) -> float:
+    return float(hints.numbers(hints.call(function, *arguments), ()))
+
+
+def _batched(in_batches: Any, n: int, size: int) -> float:
+    """The scaled variance for the first 2n arrivals, in the student's order."""
+    ordered = hints.call(in_batches, ARRIVALS[: 2 * n], size)
+    return _exact(_normal(hints.numbers(ordered, (2 * n,))))
+
+
+def _draw(curves: pd.DataFrame) -> None:
+    """Draw each column against n, over the limit that the theorem would promise."""
+    figure, ax = plots.panels()
+    for name, marker in zip(curves, "os^vD", strict=False):
+        ax.plot(curves[name], marker=marker, label=name)
+    ax.axhline(0.5, ls=":", color=plots.colour("matched pairs"), label="1/2", zorder=3)
+    ax.set(xscale="log", xlabel="number of pairs, $n$", ylabel=r"$n^2\,$Var$(L)$")
+    ax.set_ylim(0, 1.1 * max(curves.to_numpy().max(), 0.5))
+    ax.set_xticks(curves.index, curves.index)
+    ax.minorticks_off()
+    plots.legend(figure, 3 if curves.shape[1] > 3 else 4)
+
+
+@hints.check
+def check_scaled_variance(scaled_variance: Any) -> str:
+    """Try three experiments with symmetric noise, each to test one part."""
+    risks = np.array([0.1, 0.5, 0.3, 0.8, 0.6, 0.05])
+    cases = [
+        (
+            _normal(np.zeros(6)),
+            "This fails for twins with normal noise, where only R matters. "
+            "Is n the number of pairs?",
+        ),
+        (
+            _normal(np.array([0.0, 1, 5, 3, 2, 6])),
+            "Twins are right, but unequal partners are not. The differences δ enter "
+            "in two places.",
+        ),
+        (
+            # Opposite risks in the two arms make the noise symmetric.
+            pm.outcomes("incidence", risks, 1 - risks),
+            "Normal noise is right, but other noise is not. Look at R and at K₄.",
+        ),
+    ]
+    for law, hint in cases:
+        answer = hints.call(scaled_variance, law.mu, law.rho, law.kappa4)
+        hints.compare(answer, _exact(law), hint)
+    return "Your function agrees with pmbook in three experiments."
+
+
+@hints.check
+def check_batches(in_batches: Any) -> str:
+    """Each batch must keep its own subjects, and hold them in order."""
+    mu = ARRIVALS[:24]
+    for size in (4, 12):
+        ordered = hints.numbers(hints.call(in_batches, mu, size), mu.shape)
+        for start in range(0, len(mu), size):
+            batch = slice(start, start + size)
+            hints.require(
+                set(ordered[batch]) == set(mu[batch]),
+                f"With batches of {size}, some patients have moved to another batch. "
+                "The first batch is treated before the second arrives.",
+            )
+            steps = np.diff(ordered[batch])
+            hints.require(
+                (steps >= 0).all() or (steps <= 0).all(),
+                "The batches have the right patients, but are not sorted.",
+            )
+    return "Every batch is sorted, and nobody leaves their batch."
+
+
+@hints.patient
+def show_batches(in_batches: Any) -> None:
+    """Draw batches of four and of eight, beside one batch that holds everybody."""
+    curves = pd.DataFrame()
+    for n in SIZES:
+        sizes = {"batches of 4": 4, "batches of 8": 8, "one batch": 2 * n}
+        for name, size in sizes.items():
+            curves.loc[n, name] = _batched(in_batches, n, size)
+    _draw(curves)
+
+
+@hints.check
+def check_batch_size(size: Any, in_batches: Any) -> str:
+    """The size must meet the target, and the next size down must miss it."""
+    chosen, n = float(hints.numbers(size, ())), len(ARRIVALS) // 2
+    hints.require(chosen in BATCHES, f"Choose one of {BATCHES}.")
+    size = int(chosen)
+    excess = _batched(in_batches, n, size) / 0.5 - 1
+    hints.require(excess <= 0.1, f"Batches of {size} end {excess:.0%} above 1/2.")
+    hints.require(
+        size == 2 or _batched(in_batches, n, size // 2) / 0.5 - 1 > 0.1,
+        "That meets the target, but patients wait longer than they need to.",
+    )
+    return f"Batches of {size} end {excess:.0%} above 1/2, and no smaller size will do."
+
+
+@hints.check
+def check_heavy(heavy: Any) -> str:
+    """Compare with the fourth moment of a sum of 2n terms, from SciPy's t law."""
+    for n, df in ((3, 5), (10, 4.5), (4, 9)):
+        fourth = stats.t.moment(4, df) / stats.t.var(df) ** 2
+        # Only the terms Z_i⁴ and Z_i² Z_j² have a mean that is not zero.
+        of_sum = 2 * n * fourth + 3 * 2 * n * (2 * n - 1)
+        right = (of_sum - (2 * n) ** 2) / (4 * n) ** 2
+        hints.compare(
+            hints.call(heavy, n, df),
+            right,
+            "Pass three arrays, each with an entry for every one of the 2n subjects.",
+            slips=[
+                (right + 3 / (8 * n), "Have you passed a fourth moment as a cumulant?"),
+                (0.5, "That is the value for normal noise. Where does df come in?"),
+            ],
+        )
+    return "Your function agrees with the moments of SciPy's t law."
+
+
+@hints.patient
+def show_heavy(heavy: Any) -> None:
+    """Draw the exact curves for three t laws."""
+    curves = pd.DataFrame()
+    for df in (4.1, 4.5, 8):
+        for n in 4 ** np.arange(2, 8):
+            curves.loc[n, f"ν = {df}"] = _value(heavy, n, df)
+    _draw(curves)
+
+
+@hints.patient
+def simulate_heavy(heavy: Any, df: float, seed: int) -> pd.DataFrame:
+    """Five simulations of n² Var(L) at each size, each from 2,000 experiments."""
+    _value(heavy, 8, 5)  # the exact curves come first
+    hints.require(df > 2, "With 2 degrees of freedom or fewer there is no variance.")
+    rng, table = np.random.default_rng(seed), pd.DataFrame()
+    for n in (8, 32, 128):
+        for run in range(1, 6):
+            # The noise is symmetric, so the signs of the allocation change nothing.
+            Z = rng.standard_t(df, (2000, 2 * n)) / stats.t.std(df)
+            table.loc[n, f"run {run}"] = np.var(n * Z.mean(axis=1) ** 2, ddof=1)
+    return table.rename_axis("pairs").round(2)
+
+
+@hints.check
+def check_seasons(seasons: Any) -> str:
+    """Compare with the raw moments of a mixture of two scaled chi-square laws."""
+    for variances in ((0.5, 1.5), (1.0, 1.0), (0.2, 3.0)):
+        laws = [stats.chi2(1, scale=rho / 2) for rho in variances]
+        first, second = (np.mean([law.moment(k) for law in laws]) for k in (1, 2))
+        hints.compare(
+            hints.call(seasons, *variances),
+            second - first**2,
+            "Write down the mean and the variance of nL in each kind of season. "
+            "Then join them by the law of total variance.",
+            slips=[
+                (
+                    np.mean([law.var() for law in laws]),
+                    "That is one of the two terms. The mean of nL moves with the "
+                    "season too.",
+                ),
+                (
+                    2 * first**2,
+                    "That is the theorem's limit, which needs independent noise.",
+                ),
+            ],
+        )
+    return "Your function gives the variance of the mixture."
+
+
+@hints.patient
+def show_seasons(seasons: Any) -> None:
+    """Draw three climates, all with an average variance of 1."""
+    curves = pd.DataFrame(index=SIZES)
+    for calm, stormy in ((1, 1), (0.5, 1.5), (0.1, 1.9)):
+        curves[f"{calm} or {stormy}"] = _value(seasons, calm, stormy)
+    _draw(curves)
+
+
+@hints.check
+def check_dominant(dominant: Any) -> str:
+    """Compare with the moments of a sum of two terms: the giant, and all the rest."""
+    for n, kurtosis in ((4, 3), (4, 1), (9, 6)):
+        # Both terms have variance n, and the second is normal.
+        of_sum = kurtosis * n**2 + 6 * n * n + 3 * n**2
+        hints.compare(
+            hints.call(dominant, n, kurtosis),
+            (of_sum - (2 * n) ** 2) / (4 * n) ** 2,
+            "This fails even when the giant's noise is normal. Do your variances add "
+            "to 2n, and is every fourth cumulant then zero?"
+            if kurtosis == 3
+            else "A normal giant is right, but others are not. How does a fourth "
+            "cumulant grow with the variance?",
+        )
+    return "Your function is right for all three kinds of giant."
+
+
+@hints.patient
+def show_dominant(dominant: Any) -> None:
+    """Draw the curves for three kinds of giant."""
+    curves = pd.DataFrame()
+    for name, kurtosis in {"coin": 1, "normal": 3, "Laplace": 6}.items():
+        for n in SIZES:
+            curves.loc[n, name] = _value(dominant, n, kurtosis)
+    _draw(curves)
+
+
+@hints.check
+def check_trials(verdicts: Any) -> str:
+    """Compare each verdict with its digest."""
+    hints.require(
+        isinstance(verdicts, dict) and set(verdicts) == set(TRIALS),
+        'Give a dictionary whose keys are "A" to "E".',
+    )
+    for trial, (digest, question) in TRIALS.items():
+        verdict = str(verdicts[trial]).strip().lower()
+        hints.require(verdict in VERDICTS, f"Each verdict is one of {VERDICTS}.")
+        found = hashlib.sha256(f"trial {trial}: {verdict}".encode()).hexdigest()
+        hints.require(
+            found.startswith(digest), f"Look again at trial {trial}. {question}"
+        )
+    return "All five verdicts are right."
