@@ -1,0 +1,279 @@
+"""The oven and checks of the lab. Like the back of a book, it is best read last."""
+
+from collections import Counter
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import linalg, stats
+
+import pmbook as pm
+from pmbook import hints, plots
+
+# Every tin's volume under every recipe, which no baker could know.
+SEALED = pd.read_csv(Path(__file__).parent / "factorial_sealed.csv")
+RECIPES = list(SEALED.columns[2:])
+EFFECTS = ["".join(part) for k in (1, 2, 3, 4) for part in combinations("ABCD", k)]
+NEEDED = ["A", "B", "C", "D", "AB", "AC", "BC", "CD"]
+PRICES = {"a": 5, "b": 60, "c": 20, "d": 10}
+# Hadamard's matrix holds every product of signs. Its rows, reversed, are in the order
+# of the recipes, and a column's number is the set of its factors, written in binary.
+_COLUMNS = [sum(2 ** "ABCD".index(factor) for factor in name) for name in EFFECTS]
+SIGNS = pd.DataFrame(linalg.hadamard(16)[::-1, _COLUMNS], RECIPES, EFFECTS)
+
+
+def _names(answer: Any) -> list[str]:
+    """A collection of effects, each with its letters in order."""
+    hints.require(
+        pd.api.types.is_list_like(answer) and all(isinstance(x, str) for x in answer),
+        'Give a list of effects, such as ["AB", "ACD"].',
+    )
+    names = ["".join(sorted(name.upper())) for name in answer]
+    for name in names:
+        hints.require(name in EFFECTS, f"There is no effect {name!r}.")
+    return names
+
+
+def _groups(chosen: Any) -> list[list[str]]:
+    names = _names(chosen)
+    hints.require(len(names) == len(set(names)) == 2, "Choose two different effects.")
+    return [list(group.index) for _, group in SIGNS.groupby(names)]
+
+
+@hints.patient
+def groups(chosen: Any) -> list[list[str]]:
+    """The four groups of recipes that agree in the signs of two effects."""
+    return _groups(chosen)
+
+
+def _confounded(chosen: Any) -> list[str]:
+    """The effects that are not balanced in a bake."""
+    totals = SIGNS.loc[_groups(chosen)[0]].sum()
+    return list(totals.index[totals != 0])
+
+
+@hints.check
+def check_lost(lost: Any) -> str:
+    """Compare with the signs within a group, for all 105 choices."""
+    for chosen in combinations(EFFECTS, 2):
+        answer, right = set(_names(hints.call(lost, *chosen))), set(_confounded(chosen))
+        case = f"For {chosen[0]} and {chosen[1]}"
+        hints.require(set(chosen) <= answer, f"{case}, list those two as well.")
+        hints.require(
+            answer != set(chosen),
+            f"{case}, more is lost. If two signs are the same all through a bake, "
+            "what else must be?",
+        )
+        wrong = ", ".join(sorted(answer - right))
+        hints.require(
+            answer == right,
+            f"{case} you list {wrong}, whose sign varies within a bake. What is a "
+            "sign times itself?",
+        )
+    return "Your function is right for all 105 choices."
+
+
+@hints.check
+def check_chosen(chosen: Any) -> str:
+    """The choice must spare what the baker needs."""
+    lost = _confounded(chosen)
+    missed = " and ".join(name for name in lost if name in NEEDED)
+    hints.require(not missed, f"That gives up {missed}, which the baker needs.")
+    return f"You give up {', '.join(lost)}, and keep all that the baker needs."
+
+
+def _dealt(deal: Any, chosen: Any, rng: np.random.Generator) -> NDArray[np.str_]:
+    """One schedule from a student's function, or a hint on why it will not do."""
+    four = _groups(chosen)
+    rows = hints.call(deal, four, rng)
+    form = "Give a list of twelve bakes, each a list of four recipes."
+    hints.require(np.array(rows, dtype=object).shape == (12, 4), form)
+    schedule = np.array(rows, dtype=str)
+    uses = Counter(frozenset(bake) for bake in schedule)
+    hints.require(
+        uses == {frozenset(group): 3 for group in four},
+        "Each bake must hold one whole group, and each group must have three bakes.",
+    )
+    return schedule
+
+
+@hints.check
+def check_deal(deal: Any, chosen: Any) -> str:
+    """Deal many times, and look at where the present recipe goes."""
+    rng, draws = np.random.default_rng(0), 400
+    is_plain = np.array([_dealt(deal, chosen, rng) == "-" for _ in range(draws)])
+
+    def about_a_quarter(events: Any) -> bool:
+        margin = 5 * np.sqrt(0.25 * 0.75 / draws)
+        return bool(np.all(abs(events.mean(axis=0) - 0.25) < margin))
+
+    hints.require(
+        (is_plain != is_plain[0]).any(),
+        "Every deal is the same. Draw from the rng that your function is given.",
+    )
+    tins = np.nonzero(is_plain)[2].reshape(draws, 3)  # its tin in each of its bakes
+    hints.require(
+        about_a_quarter(tins[:, :1] == np.arange(4)),
+        "A recipe favours one tin, and so one corner of the oven.",
+    )
+    hints.require(
+        about_a_quarter(tins[:, 1:] == tins[:, :-1]),
+        "A recipe's tin in one bake foretells its tin in the next. Each bake needs a "
+        "shuffle of its own.",
+    )
+    hints.require(
+        about_a_quarter(is_plain.any(axis=2)),
+        "A group favours some of the bakes. Which days it gets should be chance too.",
+    )
+    return "The groups go to bakes at random, and the recipes to tins."
+
+
+@hints.patient
+def bake(deal: Any, chosen: Any, seed: int) -> pd.DataFrame:
+    """Deal once and run the trial. The table has a row for each loaf."""
+    recipes = _dealt(deal, chosen, np.random.default_rng(seed)).ravel()
+    loaves = SEALED[["bake", "tin"]].assign(recipe=recipes)
+    volumes = [SEALED.at[row, recipe] for row, recipe in enumerate(recipes)]
+    loaves["volume"] = np.array(volumes)
+    return loaves.join(SIGNS[list("ABCD")], on="recipe")
+
+
+@hints.patient
+def first_bakes(loaves: pd.DataFrame) -> pd.DataFrame:
+    """The loaves of the first two bakes."""
+    return loaves[loaves["bake"] <= 2]
+
+
+def _regression(loaves: pd.DataFrame) -> tuple[pd.Series, float, int]:
+    """The balanced effects by least squares, their standard error, and its freedom."""
+    signs = SIGNS.loc[loaves["recipe"]].reset_index(drop=True)
+    balanced = signs.loc[:, (signs.groupby(loaves["bake"]).sum() == 0).all()]
+    X = np.hstack([balanced / 2, pd.get_dummies(loaves["bake"], dtype=float)])
+    slopes, (residual,), rank, _ = np.linalg.lstsq(X, loaves["volume"])
+    freedom = int(len(X) - rank)
+    error = np.sqrt(residual / freedom * np.linalg.inv(X.T @ X)[0, 0])
+    return pd.Series(slopes[: balanced.shape[1]], balanced.columns), error, freedom
+
+
+@hints.check
+def check_estimate(estimate: Any, loaves: Any) -> str:
+    """Compare with a regression on the bakes and the signs."""
+    right = _regression(loaves)[0]
+    answers = [hints.numbers(hints.call(estimate, loaves, e), ()) for e in right.index]
+    hints.compare(
+        answers,
+        right,
+        "Multiply the effect's columns to get a sign for each loaf. Then compare the "
+        "mean volumes of the two signs.",
+        slips=[
+            (right / 2, "Half the size: each of the two means is over 24 loaves."),
+            (-right, "The wrong way round: take the minus loaves from the plus."),
+        ],
+    )
+    return "Your twelve balanced effects agree with least squares."
+
+
+@hints.check
+def check_standard_error(standard_error: Any, loaves: Any) -> str:
+    """Compare with the same regression."""
+    _, right, freedom = _regression(loaves)
+    hints.compare(
+        standard_error,
+        right,
+        "Start from the squares about each bake's own mean, and take away the pieces "
+        "of the twelve balanced effects only.",
+        slips=[
+            (right / 2, "Half the size. An effect is a difference of two means of 24."),
+            (
+                right * np.sqrt(freedom / (freedom + 12)),
+                "Count the degrees of freedom again. The bakes use some, and so do "
+                "the effects.",
+            ),
+        ],
+    )
+    return f"That is the standard error, on {freedom} degrees of freedom."
+
+
+@hints.patient
+def show_effects(estimate: Any, loaves: Any) -> None:
+    """Draw the student's estimates, with intervals for the balanced ones."""
+    balanced, error, freedom = _regression(loaves)
+    values = [hints.numbers(hints.call(estimate, loaves, e), ()) for e in EFFECTS]
+    found = pd.Series(np.array(values), EFFECTS)
+    places = np.arange(len(EFFECTS))
+    kept = found.index.isin(balanced.index)
+    margin = error * stats.t.ppf(1 - 0.025 / len(balanced), freedom)
+    figure, ax = plots.panels()
+    ax.axhline(0, color=plots.NEUTRAL[3], lw=1)
+    ax.errorbar(places[kept], found[kept], margin, fmt="o", label="balanced")
+    look = {"color": plots.NEUTRAL[2], "markersize": 8}
+    ax.plot(places[~kept], found[~kept], "x", label="confounded", **look)
+    ax.set_xticks(places, EFFECTS, rotation=90)
+    ax.set(xlabel="effect", ylabel="estimate (ml)")
+    plots.legend(figure)
+
+
+@hints.patient
+def true_errors(chosen: Any) -> pd.DataFrame:
+    """The true standard deviation of each kind of estimate, over all the deals."""
+    _groups(chosen)
+    v = 2 * SEALED["-"].to_numpy(float)  # the effects are additive
+    of_bakes = v.reshape(12, 4).mean(axis=1)
+    variances = {
+        "a balanced effect": pm.blocks(SEALED["bake"]).mse(v),
+        "a confounded effect": pm.complete(12).mse(of_bakes),
+        "any effect, had you ignored the bakes": pm.complete(48).mse(v),
+    }
+    return (pd.Series(variances) ** 0.5).round(1).to_frame("standard deviation (ml)")
+
+
+@hints.check
+def check_cold(without_malt: Any, with_malt: Any, loaves: Any) -> str:
+    """Compare with the means of the four kinds of loaf."""
+    means = loaves.pivot_table("volume", index="D", columns="C")
+    right = (means[1] - means[-1]).to_numpy()
+    middle, gaps = right.mean(), right - right.mean()
+    hints.compare(
+        [hints.numbers(without_malt, ()), hints.numbers(with_malt, ())],
+        right,
+        "The main effect C is the average of these two numbers. What is CD?",
+        slips=[
+            (right[::-1], "These are the wrong way round. With malt, D's sign is +1."),
+            (
+                middle + gaps / 2,
+                "These differ too little. What share of their gap is CD?",
+            ),
+        ],
+        atol=0.5,  # the nearest millilitre will do
+    )
+    return "Those agree with the means of the four kinds of loaf."
+
+
+def _recipe(answer: Any) -> str:
+    name = "".join(sorted(answer.lower())) if isinstance(answer, str) else ""
+    hints.require(
+        name in RECIPES, 'Name one recipe, such as "bc", or "-" for no change.'
+    )
+    return name
+
+
+@hints.check
+def check_advice(recipe: Any) -> str:
+    """Any recipe will do."""
+    return f"The baker will use {_recipe(recipe)!r}."
+
+
+@hints.patient
+def a_year_later(recipe: Any) -> pd.DataFrame:
+    """What the advice truly earns, beside the five best recipes."""
+    yours = _recipe(recipe)
+    gains = SEALED[RECIPES].mean() - SEALED["-"].mean()
+    table = gains.round().astype(int).to_frame("true gain (ml)")
+    table["price (ml)"] = [sum(PRICES.get(x, 0) for x in name) for name in RECIPES]
+    table["net"] = table["true gain (ml)"] - table["price (ml)"]
+    table = table.sort_values("net", ascending=False, kind="stable")
+    shown = table[(np.arange(len(table)) < 5) | (table.index == yours)]
+    return shown.rename(index={yours: f"{yours} (yours)"})
