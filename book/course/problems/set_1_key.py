@@ -234,7 +234,8 @@ def question_7(data: Names, answers: Names) -> None:
         # Radii of at most half the cost to the nearest neighbour always fit.
         radii = np.sort(cost, axis=1)[:, 1] / 2 - rng.exponential(2, size)
         room = (cost - radii[:, None] - radii)[inside][:, ~inside].ravel()
-        width = linprog([-1], A_ub=np.ones((len(room), 1)), b_ub=room).x[0]
+        widest = linprog([-1], A_ub=np.ones((len(room), 1)), b_ub=room)
+        width = np.asarray(widest.x).item()
         hints.compare(
             hints.call(answers["moat_bound"], cost, radii, inside),
             radii.sum() + width,
