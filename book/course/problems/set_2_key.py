@@ -1,0 +1,255 @@
+"""The key to problem set 2: each student's delivery vans, and the right answers."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import stats
+from scipy.linalg import hadamard
+from scipy.optimize import brentq
+
+import pmbook as pm
+from pmbook import hints
+
+Names = dict[str, Any]
+Floats = NDArray[np.float64]
+
+N = 16
+DEPOTS = np.repeat(["dock", "hill", "mill"], [4, 6, 6])
+PLANS = ["plan_1", "plan_2", "plan_3"]
+LEVEL = 0.95
+
+
+def draw(rng: np.random.Generator) -> Names:
+    """One student's data, redrawn until no question is degenerate."""
+    while True:
+        data = {
+            "vans": _draw_vans(rng),
+            "sd_T": round(rng.uniform(7, 11), 2),
+            "sd_C": round(rng.uniform(3, 6), 2),
+            "tolerance": round(rng.uniform(3, 9), 3),
+        }
+        if _is_instructive(data):
+            return data
+
+
+def _draw_vans(rng: np.random.Generator) -> pd.DataFrame:
+    speed = np.sort(rng.choice(np.arange(250, 950), N, replace=False)) / 10
+    # Fuel use is least at a middling speed, so the order of speed is not that of μ.
+    usual = 200 + rng.uniform(0.02, 0.04) * (speed - rng.uniform(52, 66)) ** 2
+    # A Hadamard matrix has orthogonal rows, and all but the first have equal arms.
+    rows = rng.choice(np.arange(1, N), len(PLANS), replace=False)
+    plans = hadamard(N)[rows][:, rng.permutation(N)]
+    columns = {
+        "depot": rng.permutation(DEPOTS),
+        "speed": speed,
+        "mean_T": (rng.uniform(0.92, 0.97) * usual).round(1),
+        "mean_C": usual.round(1),
+        "pair": np.arange(N) // 2,
+    }
+    return pd.DataFrame(columns | dict(zip(PLANS, plans, strict=True)))
+
+
+def _is_instructive(data: Names) -> bool:
+    """Whether the prompts are true, and the likely slips give wrong answers."""
+    vans, law = data["vans"], _law(data)
+    mu = law.mu
+    by_speed = np.empty(N, dtype=int)
+    by_speed[np.lexsort((vans["speed"], vans["depot"]))] = np.arange(N) // 2
+    least = _least_block_mse(vans, mu)
+    plans = _plans(data)
+    if_normal = stats.chi2.ppf(LEVEL, 1) * pm.mean_mse(plans, law)
+    return bool(
+        pm.blocks(vans["pair"]).mse(mu) < pm.complete(N).mse(mu) / 2
+        and 1.05 * pm.matched_pairs(mu).mse(mu) < least
+        and 1.05 * least < pm.blocks(by_speed).mse(mu)
+        and abs(if_normal / pm.tail_quantile(plans, law, LEVEL) - 1) > 0.02
+    )
+
+
+def _law(data: Names) -> pm.Outcomes:
+    """Outcomes with the same law of v: each arm gets half of the total variance."""
+    vans = data["vans"]
+    sigma = np.sqrt((data["sd_T"] ** 2 + data["sd_C"] ** 2) / 2)
+    return pm.outcomes("continuous", vans["mean_T"], vans["mean_C"], sigma=sigma)
+
+
+def _plans(data: Names) -> pm.Design:
+    return pm.from_allocations(data["vans"][PLANS].to_numpy().T)
+
+
+def _least_block_mse(vans: pd.DataFrame, mu: Floats) -> float:
+    """The least μ'Σμ / N², by trying every way to divide each depot into blocks."""
+    total = 0.0
+    for rows in vans.groupby("depot").indices.values():
+        size = len(rows)
+        # Labels are arbitrary, so the depot's first van may always be in block 0.
+        labellings = [(0, *rest) for rest in product(range(size // 2), repeat=size - 1)]
+        even = [labels for labels in labellings if not any(np.bincount(labels) % 2)]
+        mses = [float(pm.blocks(labels).mse(mu[rows])) for labels in even]
+        total += size**2 * min(mses)
+    return total / N**2
+
+
+def question_1(data: Names, answers: Names) -> None:
+    """The noise floor, and the mean MSE of blocking by depot."""
+    law = _law(data)
+    mean = pm.mean_mse(pm.blocks(data["vans"]["depot"]), law)
+    floor = law.rho.sum() / N**2
+    too_high = (data["sd_T"] + data["sd_C"]) ** 2 / N
+    hints.compare(
+        answers["on_average"],
+        [floor, mean],
+        "Both μ and ρ add the two arms. The floor is R / 16², and the mean MSE adds "
+        "μ'Σμ / 16² to it.",
+        slips=[
+            (
+                [too_high, mean - floor + too_high],
+                "Add the two arms' variances, not their standard deviations.",
+            ),
+            (
+                [floor / 2, mean - floor / 2],
+                "ρ is the sum of the two arms' variances, not their average.",
+            ),
+            ([floor, mean - floor], "The mean MSE includes the floor."),
+        ],
+    )
+
+
+def question_2(data: Names, answers: Names) -> None:
+    """The largest radius of a ball over which each design meets the tolerance."""
+    designs = [pm.blocks(data["vans"]["depot"]), _plans(data)]
+    at_radius_1 = np.array([pm.worst_case_mse(design) for design in designs])
+    radii = data["tolerance"] / np.sqrt(at_radius_1)
+    hints.compare(
+        answers["largest_radii"],
+        radii,
+        "The worst-case MSE is r²λ / 16. With unequal blocks, λ comes from the "
+        "smallest block.",
+        slips=[
+            (
+                np.sqrt(data["tolerance"] / at_radius_1),
+                "The tolerance is for the root of the MSE, so square it first.",
+            ),
+            (4 * radii, "The radius bounds the root mean square of v, not its length."),
+        ],
+    )
+
+
+def question_3(data: Names, answers: Names) -> None:
+    """Any block design within depots that has the least mean MSE."""
+    vans, mu = data["vans"], _law(data).mu
+    labels = hints.numbers(answers["best_blocks"], (N,))
+    depots_of_block = vans["depot"].groupby(labels)
+    hints.require(
+        (depots_of_block.size() % 2 == 0).all(), "Every block must have an even size."
+    )
+    hints.require(
+        (depots_of_block.nunique() == 1).all(),
+        "A block holds vans from two depots. Give a label for each row of the table, "
+        "in its order, and do not use a label again in another depot.",
+    )
+    hints.require(
+        pm.blocks(labels).mse(mu) <= _least_block_mse(vans, mu) * (1 + 1e-9),
+        "These blocks are allowed, but others do better. What should vans be sorted "
+        "on? Fuel use does not rise steadily with speed.",
+    )
+
+
+def question_4(data: Names, answers: Names) -> None:
+    """The single quantile of the three plans, from the spectrum of their Σ."""
+    law = _law(data)
+    rho = law.rho[0]
+    eigenvalues, eigenvectors = np.linalg.eigh(_plans(data).covariance())
+    felt = eigenvectors[:, eigenvalues > 1e-6]
+    noncentrality = np.sum((law.mu @ felt) ** 2) / rho
+    scale, freedom = eigenvalues.max() * rho / N**2, felt.shape[1]
+    hints.compare(
+        answers["single"],
+        scale * stats.ncx2.ppf(LEVEL, freedom, noncentrality),
+        "The MSE averages three squares of independent normal variables. Find the "
+        "mean and the variance of each, and scale them to have variance 1.",
+        slips=[
+            (
+                scale * stats.chi2.ppf(LEVEL, freedom),
+                "The plans do not balance μ, so the χ² law is noncentral.",
+            )
+        ],
+    )
+
+
+def question_5(data: Names, answers: Names) -> None:
+    """The margins from the simultaneous quantile and from Q."""
+    law, plans = _law(data), _plans(data)
+    exact = pm.tail_quantile(plans, law, LEVEL)
+    approximate = pm.approximate_quantile(plans, law, LEVEL)
+    if_normal = stats.chi2.ppf(LEVEL, 1) * pm.mean_mse(plans, law)
+    hints.compare(
+        answers["margins"],
+        np.sqrt([exact, approximate]),
+        "Given the plan, the error is normal with mean w'μ / 16 and variance R / 16². "
+        "Average its probabilities, and its second and fourth moments, over the plans.",
+        slips=[
+            ([exact, approximate], "These are in litres squared. Take their roots."),
+            (
+                np.sqrt([if_normal, approximate]),
+                "The error is a mixture of normal laws, and is not itself normal.",
+            ),
+        ],
+    )
+
+
+def _by_definition(values: Floats, chances: Floats, q: float) -> float:
+    """The smallest of the values at or below which the chances add to at least q."""
+    return min(t for t in values.ravel() if chances[values <= t].sum() >= q)
+
+
+def question_6(data: Names, answers: Names) -> None:
+    """Both quantiles of a listed law, on fixed cases whose sums are exact."""
+    rng = np.random.default_rng(2)
+    for tables, allocations in [(2, 2), (3, 4), (5, 2), (4, 4), (6, 8), (8, 4)]:
+        L = rng.integers(0, 30, (tables, allocations)).astype(float)
+        chance = (1 + rng.multinomial(16 - tables, np.ones(tables) / tables)) / 16
+        joint = np.outer(chance, np.ones(allocations) / allocations)
+        for q in (0.25, 0.5, 0.75, 0.95):
+            single = _by_definition(L.mean(axis=1), chance, q)
+            simultaneous = _by_definition(L, joint, q)
+            hints.compare(
+                hints.call(answers["both_quantiles"], L, chance, q),
+                [single, simultaneous],
+                f"It fails on a case with {tables} rows and q = {q}. Weight the rows "
+                "by their chances, do not interpolate, and stop as soon as the "
+                "probability reaches q, even if it only equals q.",
+                slips=[([simultaneous, single], "Put the single quantile first.")],
+            )
+
+
+def question_7(data: Names, answers: Names) -> None:
+    """Where the two worst cases cross, by trying every vertex of the box."""
+    mu = _law(data).mu
+    # Each row takes its signs from the binary digits of its own number.
+    signs = 2.0 * (np.arange(2**N)[:, None] >> np.arange(N) & 1) - 1
+
+    def quadratics(design: pm.Design) -> tuple[float, Floats, Floats]:
+        """The coefficients of (μ + hs)'Σ(μ + hs) in h, for every row s of signs."""
+        Sigma = design.covariance()
+        pulls = signs @ Sigma
+        return float(mu @ Sigma @ mu), 2 * pulls @ mu, np.sum(pulls * signs, axis=1)
+
+    both = quadratics(pm.blocks(data["vans"]["pair"])), quadratics(pm.complete(N))
+
+    def excess_of_pairs(h: float) -> float:
+        pairs, complete = (np.max(a + b * h + c * h**2) for a, b, c in both)
+        return float(pairs - complete)
+
+    crossing = brentq(excess_of_pairs, 0, 100 * np.ptp(mu))
+    hints.compare(
+        answers["break_even"],
+        crossing,
+        "Each design has its own worst v, at a vertex of the box. Against pairs the "
+        "sceptic pushes partners apart. Against one block she pushes the large means "
+        "up and the small ones down, and chooses where to divide them.",
+        slips=[(2 * crossing, "That is the box's full width. h is half of it.")],
+    )
