@@ -1,0 +1,292 @@
+"""The key to problem set 5: each student's synthetic walkers, and the right answers."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import stats
+
+import pmbook as pm
+from pmbook import hints
+
+PAIRS = 12
+VOLUNTEERS = 31
+
+Data = dict[str, Any]
+Floats = NDArray[np.float64]
+
+
+class Part(NamedTuple):
+    """One number of an answer, the hint for a wrong one, and the likely slips."""
+
+    right: float
+    hint: str
+    slips: Sequence[tuple[float, str]] = ()
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is well away from zero, and every slip is well away from it."""
+        gaps = [abs(wrong - self.right) for wrong, _ in self.slips]
+        return abs(self.right) > 1e-3 and all(g > 0.01 * abs(self.right) for g in gaps)
+
+
+def mark(answer: Any, parts: list[Part]) -> None:
+    """Raise the hint for the first number that is wrong."""
+    shape = (len(parts),) if len(parts) > 1 else ()
+    values = np.atleast_1d(hints.numbers(answer, shape))
+    for value, part in zip(values, parts, strict=True):
+        hints.compare(value, part.right, part.hint, slips=part.slips)
+
+
+def draw(rng: np.random.Generator) -> Data:
+    """One student's data, drawn again until no question is degenerate."""
+    questions = (claim, percentage, errors, variances, sizes, spread, power)
+    while True:
+        pilot = draw_pilot(rng)
+        Delta = differences(pilot, "after")
+        claimed = Delta.mean() + rng.uniform(0.8, 2.5) * stats.sem(Delta)
+        data: Data = {
+            "pilot": pilot,
+            "volunteers": draw_volunteers(rng),
+            "claimed": round(claimed),
+            "factor": round(rng.uniform(1.1, 1.25), 2),
+            "wanted": round(rng.uniform(0.35, 0.6) * Delta.std(ddof=1)),
+        }
+        if not pilot.groupby("pair")["before"].sum().is_unique:
+            continue  # a tie would leave the pairs of pairs in doubt
+        if all(part.is_clear for question in questions for part in question(data)):
+            trusting = sizes(data)[0].right
+            data["budget"] = round(trusting * rng.uniform(1.6, 2.2))
+            return data
+
+
+def draw_pilot(rng: np.random.Generator) -> pd.DataFrame:
+    """Pairs matched on the first walk, and numbered in no particular order."""
+    before = np.sort(rng.uniform(180, 520, 2 * PAIRS)).round()
+    pair = np.repeat(rng.permutation(PAIRS) + 1, 2)
+    treated = pm.blocks(pair).sample(1, rng)[0] == 1
+    untreated = before + rng.normal(0, rng.uniform(15, 30), 2 * PAIRS)
+    after = untreated * np.where(treated, rng.uniform(1.08, 1.2), 1)
+    table = pd.DataFrame(
+        {
+            "pair": pair,
+            "arm": np.where(treated, "treatment", "control"),
+            "before": before.astype(int),
+            "after": after.round().astype(int),
+        }
+    )
+    return table.sort_values("pair", kind="stable", ignore_index=True)
+
+
+def draw_volunteers(rng: np.random.Generator) -> pd.DataFrame:
+    """An odd number of people, with three ages missing and clinics coded by number."""
+    age = rng.uniform(60, 85, VOLUNTEERS).round(1)
+    before = 350 - 5 * (age - 72) + rng.normal(0, rng.uniform(50, 80), VOLUNTEERS)
+    age[rng.choice(VOLUNTEERS, 3, replace=False)] = np.nan
+    clinic = rng.permutation(np.arange(VOLUNTEERS) % 4 + 1)
+    return pd.DataFrame({"before": before.round(1), "age": age, "clinic": clinic})
+
+
+def differences(pilot: pd.DataFrame, column: str) -> Floats:
+    """Treated minus control, in the order of the pairs' numbers."""
+    by_arm = pilot.pivot(index="pair", columns="arm", values=column)
+    return (by_arm["treatment"] - by_arm["control"]).to_numpy(float)
+
+
+def claim(data: Data) -> list[Part]:
+    """Question 1, by pm.analyze."""
+    pilot = data["pilot"]
+    removed = pilot["after"] - data["claimed"] * (pilot["arm"] == "treatment")
+    p_value = pm.analyze(pilot.assign(y=removed), "y").p_value
+    of_no_effect = pm.analyze(pilot, "after").p_value
+    return [
+        Part(
+            p_value,
+            "Take the claimed gain off each difference, and count all 4,096 flips, "
+            "ties included.",
+            [
+                (of_no_effect, "That tests no effect, and not the claimed one."),
+                (p_value / 2, "The test is two-sided."),
+            ],
+        )
+    ]
+
+
+def percentage(data: Data) -> list[Part]:
+    """Question 2, by pm.analyze."""
+    logs = data["pilot"].assign(y=np.log(data["pilot"]["after"]))
+    ends = pm.analyze(logs, "y", level=0.9).interval
+    wider_ends = pm.analyze(logs, "y").interval
+    return [
+        Part(
+            100 * np.expm1(end),
+            "Invert the test on the logarithms, and turn each end into a percentage.",
+            [
+                (100 * end, "A rise of t in the logarithm multiplies by exp(t)."),
+                (100 * np.expm1(wider), "That is the 95% interval."),
+            ],
+        )
+        for end, wider in zip(ends, wider_ends, strict=True)
+    ]
+
+
+def errors(data: Data) -> list[Part]:
+    """Question 3, by pm.analyze and a design that pairs the pairs."""
+    pilot = data["pilot"]
+    Delta = differences(pilot, "after")
+    paired = pm.analyze(pilot, "after").standard_error
+    # The MSE of pairs adds squared differences, and divides by the squared count.
+    neighbours = pm.matched_pairs(pilot.groupby("pair")["before"].mean())
+    of_mean = float(neighbours.mse(Delta))
+    by_number = float(pm.blocks(np.arange(PAIRS) // 2).mse(Delta))
+    return [
+        Part(
+            paired,
+            "The usual paired standard error comes first.",
+            [(paired**2, "Give standard errors, and not variances.")],
+        ),
+        Part(
+            np.sqrt(of_mean),
+            "The mean effect needs the squared gaps within pairs of pairs, over n².",
+            [
+                (
+                    np.sqrt(by_number),
+                    "Sort the pairs by their first walk, not by number.",
+                )
+            ],
+        ),
+        Part(
+            np.sqrt((of_mean + (1 - 1 / PAIRS) * paired**2) / 2),
+            "For the population, average two variances. One is scaled by 11/12.",
+        ),
+    ]
+
+
+def variances(data: Data) -> list[Part]:
+    """Question 4, by listing every allocation."""
+    pilot, factor = data["pilot"], data["factor"]
+    after = pilot["after"].to_numpy()
+    y_C = np.where(pilot["arm"] == "treatment", after / factor, after)
+    W = pm.blocks(pilot["pair"]).allocations()
+    Y = np.where(W == 1, factor * y_C, y_C)
+    Delta = (W * Y).reshape(-1, PAIRS, 2).sum(axis=2)  # partners are neighbours
+    return [
+        Part(
+            Delta.mean(axis=1).var(),
+            "Fill in both potential outcomes. A treated person's recorded walk is y_T.",
+        ),
+        Part(
+            Delta.var(axis=1, ddof=1).mean() / PAIRS,
+            "The excess comes from the spread of the pairs' average effects.",
+            [(Delta.mean(axis=1).var(), "The effects vary, so there is an excess.")],
+        ),
+    ]
+
+
+def sizes(data: Data) -> list[Part]:
+    """Question 6, in closed form."""
+    variance = differences(data["pilot"], "after").var(ddof=1)
+    unit, freedom = variance / data["wanted"] ** 2, PAIRS - 1
+    z = stats.norm.ppf(0.975)
+    trusting = unit * (z + stats.norm.ppf(0.8)) ** 2
+    sure = trusting * freedom / stats.chi2.ppf(0.2, freedom)
+    # The study rejects when (z - Z) / √(X / 11) < √(n / unit), with Z standard normal.
+    # The left side has a noncentral t law.
+    assured = unit * stats.nct.ppf(0.8, freedom, z) ** 2
+    return [
+        Part(
+            trusting,
+            "The mean of n differences has variance σ² / n. Use exact normal "
+            "quantiles, and do not round.",
+            [(2 * trusting, "Count pairs, and not people.")],
+        ),
+        Part(
+            assured,
+            "Average the power over the law of X, and then solve for n.",
+            [(sure, "That is 80% sure of 80% power. The assurance is an average.")],
+        ),
+    ]
+
+
+def spread(data: Data) -> list[Part]:
+    """Question 7, by pm.assign."""
+
+    def by_design(volunteers: pd.DataFrame) -> tuple[float, float]:
+        table = pm.assign(volunteers, ["before", "age", "clinic"], rng=0)
+        paired = table[table["pair"].notna()]
+        designs = pm.blocks(paired["pair"]), pm.complete(len(paired))
+        first, second = (2 * np.sqrt(d.mse(paired["before"])) for d in designs)
+        return float(first), float(second)
+
+    pairs, complete = by_design(data["volunteers"].astype({"clinic": "category"}))
+    clinic_as_number, _ = by_design(data["volunteers"])
+    return [
+        Part(
+            pairs,
+            "Match all 31, set aside the unpaired one, and find the exact standard "
+            "deviation in metres. The balance table only simulates it.",
+            [
+                (clinic_as_number, "The clinics' numbers are labels, and not amounts."),
+                (pairs / 2, "The difference in means is 2 w'z / N."),
+            ],
+        ),
+        Part(complete, "Randomize completely the same 30 who have a partner."),
+    ]
+
+
+def power(data: Data) -> list[Part]:
+    """Question 8, by running the test on every allocation."""
+    wanted = data["wanted"]
+    gaps = differences(data["pilot"], "after") - wanted
+    signs = pm.blocks(np.arange(2 * PAIRS) // 2).allocations()[:, ::2]
+    flipped = (signs[signs[:, 0] == 1] == -1).astype(float)  # one of each s and -s
+
+    # A flip counts unless the flipped pairs and the others have sums of one sign.
+    rejections = 0
+    for trials in np.split(signs * gaps + wanted, 32):  # in batches, to save memory
+        of_flipped = trials @ flipped.T
+        of_others = trials.sum(axis=1, keepdims=True) - of_flipped
+        p_values = np.mean(of_flipped * of_others <= 0, axis=1)
+        rejections += int(np.sum(p_values <= 0.05))
+
+    sums = signs @ gaps
+    bar = np.quantile(abs(sums), 0.95, method="inverted_cdf")
+    ideal = float(np.mean(abs(sums + PAIRS * wanted) > bar))
+    return [
+        Part(
+            rejections / len(signs),
+            "Work out the differences under each of the 4,096 allocations, and run the "
+            "whole test on each. Give the share with a p-value of at most 0.05.",
+            [(ideal, "Each trial flips its own differences, effect and all.")],
+        )
+    ]
+
+
+def question_1(data: Data, answers: Data) -> None:
+    mark(answers["claim_p"], claim(data))
+
+
+def question_2(data: Data, answers: Data) -> None:
+    mark(answers["percent_interval"], percentage(data))
+
+
+def question_3(data: Data, answers: Data) -> None:
+    mark(answers["standard_errors"], errors(data))
+
+
+def question_4(data: Data, answers: Data) -> None:
+    mark(answers["true_and_reported"], variances(data))
+
+
+def question_6(data: Data, answers: Data) -> None:
+    mark(answers["pairs_needed"], sizes(data))
+
+
+def question_7(data: Data, answers: Data) -> None:
+    mark(answers["chance_imbalance"], spread(data))
+
+
+def question_8(data: Data, answers: Data) -> None:
+    mark(answers["exact_power"], power(data))
