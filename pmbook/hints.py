@@ -172,7 +172,7 @@ def has_example(function: Any, arguments: Iterable[Any], expected: ArrayLike) ->
     ✓ It gets the example right. It will be marked on other cases.
     """
     result = call(function, *arguments)
-    compare(result, expected, f"For the example it gives {result}, not {expected}.")
+    compare(result, expected, f"For the example it gives {result}, not {expected!s}.")
     return "It gets the example right. It will be marked on other cases."
 
 

@@ -80,7 +80,7 @@ def test_otter_gives_the_model_answers_full_marks(problems, tmp_path):
 @pytest.fixture(scope="module")
 def mixed(tmp_path_factory):
     """The workbook for a class in which nearly everybody has some trouble."""
-    ids = "007 wrong blank raises dies absent altered copier".split()
+    ids = ["007", "wrong", "blank", "raises", "dies", "absent", "altered", "copier"]
     students = Class(tmp_path_factory.mktemp("class"), SETS[0], ids)
     work = {student: students.answered(student, "solution") for student in ids}
     work["wrong"] = students.answered("wrong", "slip")

@@ -21,6 +21,8 @@ from tools.course.sources import COURSE
 
 READING = re.compile(r"^Reading: (.*)$", re.M)
 NOTES = re.compile(r"^Notes:", re.M)
+# A browser would break a line between a formula and the punctuation after it.
+FORMULA_AND_MARK = re.compile(r'<span class="math[^"]*">[^<]*</span>[.,;:?!)]+')
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ def _render(text: str, deck: Deck, book: Book) -> str:
             raise ValueError(f"put blank lines around the {name} {request!r}")
         else:
             mark.parent.replace_with(excerpts[name](request))
-    return str(page)
+    return FORMULA_AND_MARK.sub(r'<span class="unbroken">\g<0></span>', str(page))
 
 
 def _mark_role(
