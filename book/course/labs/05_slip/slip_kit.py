@@ -217,6 +217,10 @@ def check_repair(repaired: Any) -> str:
             "your own functions first. Then carry it through every line that uses it.",
             slips=[
                 (_printed(d, e), "That is still the printed theorem."),
+                (
+                    np.mean(_squares(d) * _squares(e)),
+                    "That is your new line 6. One line of the proof remains.",
+                ),
                 (right / 2, "Half of what it should be. Count the terms again."),
             ],
             rtol=1e-6,

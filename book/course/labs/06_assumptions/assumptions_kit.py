@@ -144,7 +144,8 @@ def check_heavy(heavy: Any) -> str:
         hints.compare(
             hints.call(heavy, n, df),
             right,
-            "Pass three arrays, each with an entry for every one of the 2n subjects.",
+            "Each of your three arrays needs an entry for all 2n subjects. Is every "
+            "variance 1, and every cumulant as in part 1?",
             slips=[
                 (right + 3 / (8 * n), "Have you passed a fourth moment as a cumulant?"),
                 (0.5, "That is the value for normal noise. Where does df come in?"),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
 import pmbook as pm
@@ -21,14 +21,15 @@ def new_subjects(rng: np.random.Generator) -> NDArray[np.float64]:
     return rng.uniform(-1, 1, (24, 2))
 
 
-def law(X: NDArray[np.float64]) -> pm.Outcomes:
+def law(X: ArrayLike) -> pm.Outcomes:
     """Normal outcomes with standard deviation 1, and no treatment effect."""
-    mean = X @ [2, 1.4]
+    mean = np.asarray(X) @ [2, 1.4]
     return pm.outcomes("continuous", mean, mean, sigma=1)
 
 
-def designs(X: NDArray[np.float64]) -> list[pm.Design]:
+def designs(X: ArrayLike) -> list[pm.Design]:
     """Pairs sorted on the first covariate, and four strata cut on both."""
+    X = np.asarray(X)
     return [pm.sorted_blocks(X[:, 0], len(X) // 2), pm.sorted_blocks(X, 4)]
 
 
@@ -214,12 +215,14 @@ def check_result(result: Any, study: Any) -> str:
     gap, se = hints.numbers(result, (2,))
     sets, draws = study.shape
     without = (study.sum() - study.sum(axis=1)) / (study.size - draws)
+    jackknife = np.sqrt((sets - 1) * without.var())
     hints.compare(gap, study.mean(), "Give the mean of the study first.", rtol=0.02)
     hints.compare(
         se,
-        np.sqrt((sets - 1) * without.var()),
+        jackknife,
         "Which numbers in this study are independent of one another? Take the "
         "standard error from those.",
+        slips=[(2 * jackknife, "That is two standard errors. Give one.")],
         rtol=0.03,
     )
     return f"Your estimate is {gap:.4f} ± {2 * se:.4f}, at two standard errors."

@@ -87,7 +87,8 @@ def check_forecast(forecast: Any) -> str:
             hints.call(forecast, cows, covariates),
             2 * error,
             "Pair the cows that are passed in, on the columns that are passed in. "
-            "Then take one difference in methane for each pair.",
+            "Then put one difference for each pair into the formula above, which "
+            "does not subtract their mean.",
             slips=[
                 (error, "That is one standard error. How many make a half-width?"),
                 (np.sqrt(2) * error, "Too small by √2. Is n the cows, or the pairs?"),
@@ -196,13 +197,22 @@ def check_result(plan: Any, table: Any, result: Any) -> str:
     trial = table.assign(methane=table["tag"].map(_methane(plan, table)))
     arms = trial.pivot(index="pair", columns="arm", values="methane")
     differences = arms["treatment"] - arms["control"]
-    with_zeros = arms["treatment"].fillna(0) - arms["control"].fillna(0)
+    # Two false readings in opposite arms can cancel, and leave the estimate right.
+    hints.require(
+        result.n_pairs < len(differences),
+        "Look at the smallest readings that the farm sent. Can they be true? Where "
+        "nothing was measured, leave a gap.",
+    )
+    hints.require(
+        result.n_pairs == differences.count(),
+        "You have left out the wrong number of pairs. Did each cow get her own "
+        "reading, and did you keep every one that could be true?",
+    )
     hints.compare(
         result.estimate,
         differences.mean(),
         "Did each cow get her own reading, and is the analysis unadjusted? The "
         "results are not in the order of your table.",
-        slips=[(with_zeros.mean(), "Look at the smallest readings. Can they be true?")],
     )
     return f"That is the estimate from your {differences.count()} complete pairs."
 
