@@ -122,10 +122,10 @@ def _whole(answer: Any, name: str, least: int, most: int) -> int:
 
 @hints.check
 def check_rejects(rejects: Any) -> str:
-    """Compare 2,000 simulated trials with the noncentral t law, at two sizes."""
-    rng, trials = np.random.default_rng(0), 2_000
+    """Compare 10,000 simulated trials with the noncentral t law, at two sizes."""
+    rng, trials = np.random.default_rng(0), 10_000
     for pairs, nights, hint in (
-        (40, 3, "Which noise does a pair keep for all its nights, and which is new?"),
+        (40, 3, "Which noise lasts for all of a pair's nights, and how large is it?"),
         (4, 9, "With few pairs, is your threshold that of the t test?"),
     ):
         rejected = hints.numbers(hints.call(rejects, pairs, nights, trials, rng))
@@ -171,7 +171,7 @@ def check_worlds(worlds: Any) -> str:
         hints.require(
             abs(share - q) < 4.5 * np.sqrt(q * (1 - q) / draws.size),
             f"{share:.0%} of your worlds are below {_LAW.ppf(q):,.0f}, and {q:.0%} "
-            "should be. Which variance is on top of the ratio? Solve for the other.",
+            "should be. Is the ratio the right way up, with 9 degrees of freedom?",
         )
     low, high = np.quantile(draws, [0.1, 0.9])
     return f"In 80% of your worlds the true V is between {low:,.0f} and {high:,.0f}."

@@ -19,13 +19,16 @@ def _scores(guess: Any) -> pd.Series:
     """The share of each ward's patients whose arm the function foresees."""
     scores = {}
     for ward in WARDS:
-        arms = WARDS[ward].tolist()
-        for past in ([], arms[:5]):
+        arms, right = WARDS[ward].tolist(), []
+        for i, arm in enumerate(arms):
+            called = hints.numbers(hints.call(guess, arms[:i]), ())
             hints.require(
-                hints.numbers(hints.call(guess, past), ()) in (1, -1),
-                f"After {past}, your guess is neither 1 nor -1.",
+                called in (1, -1),
+                f"For patient {i + 1} of the {ward} ward you guess {called:g}. "
+                "Give 1 or -1, even when you have no hunch.",
             )
-        scores[ward] = np.mean([guess(arms[:i]) == arm for i, arm in enumerate(arms)])
+            right.append(called == arm)
+        scores[ward] = np.mean(right)
     return pd.Series(scores)
 
 
@@ -39,7 +42,7 @@ def check_guess(guess: Any) -> str:
     )
     hints.require(
         scores.max() >= 0.6,
-        f"You score {card}, which could be luck. What does a ward want of its arms?",
+        f"You score {card}, and need 60% in one. What does a ward want of its arms?",
     )
     return f"You score {card}."
 

@@ -33,6 +33,10 @@ def _names(answer: Any) -> list[str]:
     )
     names = ["".join(sorted(name.upper())) for name in answer]
     for name in names:
+        hints.require(
+            len(set(name)) == len(name),
+            f"{name} repeats a letter. What is a sign times itself?",
+        )
         hints.require(name in EFFECTS, f"There is no effect {name!r}.")
     return names
 
@@ -180,6 +184,11 @@ def check_estimate(estimate: Any, loaves: Any) -> str:
 def check_standard_error(standard_error: Any, loaves: Any) -> str:
     """Compare with the same regression."""
     _, right, freedom = _regression(loaves)
+    recount = (
+        "Count the degrees of freedom again. The bakes use some, and so do the "
+        "balanced effects."
+    )
+    miscounts = [(right * np.sqrt(freedom / count), recount) for count in range(12, 49)]
     hints.compare(
         standard_error,
         right,
@@ -187,12 +196,10 @@ def check_standard_error(standard_error: Any, loaves: Any) -> str:
         "of the twelve balanced effects only.",
         slips=[
             (right / 2, "Half the size. An effect is a difference of two means of 24."),
-            (
-                right * np.sqrt(freedom / (freedom + 12)),
-                "Count the degrees of freedom again. The bakes use some, and so do "
-                "the effects.",
-            ),
+            (right * np.sqrt(12), "That is S, for one loaf. Step 4 remains."),
+            *miscounts,
         ],
+        atol=0.005,  # two decimal places will do
     )
     return f"That is the standard error, on {freedom} degrees of freedom."
 
