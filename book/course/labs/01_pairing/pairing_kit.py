@@ -1,6 +1,7 @@
 """The pictures and checks of the lab. Like the back of a book, it is best read last."""
 
 from collections import Counter
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -19,13 +20,21 @@ HARVEST = pd.read_csv(HERE / "orchard_harvest.csv", index_col="tree")["v"]
 IN_ORDER = [a + b for a, b in zip(TREES.index[::2], TREES.index[1::2], strict=True)]
 
 
+def _strings(pairs: Any) -> list[str]:
+    """The pairs as two-letter strings, whether they came as "AB" or as ("A", "B")."""
+    advice = 'Give a list of two-letter strings, such as ["AB", "CD"].'
+    hints.require(isinstance(pairs, Collection), advice)
+    try:
+        strings = ["".join(pair) for pair in pairs if len(pair) == 2]
+    except TypeError:
+        raise hints.Hint(advice) from None
+    hints.require([len(pair) for pair in strings] == [2] * len(pairs), advice)
+    return strings
+
+
 def _design(pairs: Any) -> pm.Design:
     """The design that a list of pairs describes, or a hint on why it describes none."""
-    is_list = isinstance(pairs, list | tuple)
-    hints.require(
-        is_list and all(isinstance(pair, str) and len(pair) == 2 for pair in pairs),
-        'Give a list of two-letter strings, such as ["AB", "CD"].',
-    )
+    pairs = _strings(pairs)
     uses = Counter("".join(pairs))
     faults = {
         "There is no tree": [tree for tree in uses if tree not in TREES.index],
@@ -89,6 +98,7 @@ def check_total_distance(total_distance: Any) -> str:
             slips=[
                 (np.sqrt(squares).sum(), "Those are distances. We want their squares."),
                 (squares.mean(), "That is the mean over the pairs. We want the total."),
+                (100 * squares.sum(), "Keep the table's units, tens of metres."),
             ],
         )
     return "Your function scores our two test pairings correctly."
@@ -99,7 +109,9 @@ def check_greedy(pairs: Any) -> str:
     """From the shortest pair up, each must be the closest among the trees left."""
     _design(pairs)
     left = TREES
-    for pair in sorted(pairs, key=lambda pair: pdist(TREES.loc[list(pair)])[0]):
+    for pair in sorted(
+        _strings(pairs), key=lambda pair: pdist(TREES.loc[list(pair)])[0]
+    ):
         hints.require(
             np.isclose(pdist(left.loc[list(pair)])[0], pdist(left).min()),
             f"When you joined {pair}, two other free trees were closer to each other. "
@@ -147,7 +159,7 @@ def check_mse(mse: Any) -> str:
 def compare_designs(mine: Any, greedy: Any, mse: Any) -> pd.DataFrame:
     """The root mean squared error of four designs, by the student's own function."""
     v, N = HARVEST.to_numpy(), len(TREES)
-    errors = {"complete randomization": v @ pm.complete(N).covariance() @ v / N**2}
+    errors = {"complete randomization": float(pm.complete(N).mse(v))}
     for name, pairs in {"greedy": greedy, "yours": mine, "optimal": _best()}.items():
         _design(pairs)
         errors[name] = float(hints.numbers(hints.call(mse, pairs, HARVEST), ()))

@@ -29,6 +29,7 @@ _DESIGNS = {
 }
 # A design to try functions on. It is none of the six programs.
 _PRACTICE = pm.blocks([2, 0, 1, 0, 2, 2, 0, 1, 3, 2, 0, 3])
+_ANY_LENGTH = "That assumes 20,000 runs. Take their number from W."
 
 Samples = dict[str, NDArray[np.int64]]
 
@@ -73,6 +74,8 @@ def check_z_scores(z_scores: Any) -> str:
             slips=[
                 (score / root, "That uses one toss. A share of many varies far less."),
                 (2 * score - root, "The mean of signs is not the share of +1s."),
+                (np.abs(score), "Keep the signs. A share under a half scores below 0."),
+                (score * np.sqrt(20_000) / root, _ANY_LENGTH),
             ],
         )
     return "Your scores are right for both of our test samples."
@@ -103,7 +106,10 @@ def check_covariance(covariance: Any) -> str:
         answer,
         exact,
         "Entry (i, j) is the average, over the runs, of column i times column j.",
-        slips=[(len(W) * exact, "That is a sum over the runs, not an average.")],
+        slips=[
+            (len(W) * exact, "That is a sum over the runs, not an average."),
+            (len(W) * exact / 20_000, _ANY_LENGTH),
+        ],
         rtol=0.01,  # admits a divisor of one less than the number of runs
     )
     return "Your function recovers Σ for a block design of our own."
@@ -189,16 +195,19 @@ def check_scores(scores: Any) -> str:
     v = np.arange(N) ** 2.0
     for design in (_PRACTICE, pm.from_allocations(_PRACTICE.sample(4, rng=0))):
         answer = hints.numbers(hints.call(scores, design.covariance(), v), (2,))
-        mse = design.mse(v)
+        mse, exposure = design.mse(v), N * pm.worst_case_mse(design)
         hints.compare(
             answer[0],
             np.sqrt(mse),
             "Look again at the first number. The MSE is v'Σv over (2n)², and 2n is 12.",
-            slips=[(mse, "The first number is the MSE. We want its root.")],
+            slips=[
+                (mse, "The first number is the MSE. We want its root."),
+                (exposure, "Give the root MSE first, and the exposure second."),
+            ],
         )
         hints.compare(
             answer[1],
-            N * pm.worst_case_mse(design),
+            exposure,
             "Look again at the second number. It is the largest eigenvalue of Σ.",
             slips=[(1, "The second number is Σ's largest entry, which is always 1.")],
         )
@@ -239,7 +248,7 @@ def _right_guesses(allocations: NDArray[np.int64]) -> float:
 @hints.patient
 def unseal(choice: Any) -> pd.DataFrame:
     """Each program's exact root MSE in three trials, and the recruiter's score."""
-    _program(choice)
+    hints.require(_is_sound(choice), "Sign for a sound program first.")
     shapes = {"straight": AGE, "U-shaped": (AGE - 50) ** 2, "drifting": np.arange(N)}
     table = pd.DataFrame()
     for name, rows in _INSIDES.items():

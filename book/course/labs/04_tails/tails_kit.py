@@ -68,7 +68,8 @@ def check_errors(errors: Any) -> str:
                 squares, pm.squared_errors(DESIGNS[name], _law(10 * MU), DRAWS, 3)
             ),
             "Your noise is right, but not the part that comes from mu. Does each "
-            "experiment draw its own allocation from the design?",
+            "experiment draw its own allocation from the design, and use the mu that "
+            "your function is handed?",
         )
     return "Your errors have the right law in three settings."
 
@@ -151,7 +152,9 @@ def check_chance_within(chance_within: Any) -> str:
             hints.call(chance_within, design, mu, bound),
             due,
             "For each allocation, find the normal chance between -bound and bound. The "
-            "mean is w'mu / 16, and the variance is R / 16². Average those chances.",
+            "mean is w'mu / 16. For the variance, w'Z adds the noise of 32 harvests, "
+            "and is then divided by 16. Give norm.cdf the standard deviation, not the "
+            "variance. Average those chances.",
             slips=[
                 ((1 + due) / 2, "That leaves in the errors below -bound."),
                 (
@@ -183,7 +186,7 @@ def exact_margins(chance_within: Any, mu: Any) -> pd.DataFrame:
 
 
 def _bid(design: Any, promise: Any) -> float:
-    """The promised margin, or a hint on why this is no bid."""
+    """The promised margin, or a hint on why the sponsor would refuse this bid."""
     hints.require(
         isinstance(design, pm.Design) and design.n_subjects == N,
         "my_design should be a design for 16 ponds, such as pm.complete(16).",
@@ -192,6 +195,18 @@ def _bid(design: Any, promise: Any) -> float:
     hints.require(
         0 < bound <= LIMIT, f"The sponsor takes a margin above 0 and up to {LIMIT} kg."
     )
+    chances = {who: _chance(design, mu, bound) for who, mu in FORECASTS.items()}
+    doubter = min(chances, key=lambda who: chances[who])
+    if _chance(design, FORECASTS[doubter], LIMIT) < 0.95:
+        advice = "Even the widest margin is too narrow. What does your design ignore?"
+    else:
+        advice = "Widen your margin, rounding up."
+    shown = np.floor(1e4 * chances[doubter]) / 1e4  # so a near miss never reads as 95%
+    hints.require(
+        chances[doubter] > 0.95 - 1e-5,  # allows for the error of an exact quantile
+        f"If the {doubter} is right, this promise holds with chance {shown:.2%}. "
+        f"{advice}",
+    )
     return bound
 
 
@@ -199,18 +214,8 @@ def _bid(design: Any, promise: Any) -> float:
 def check_bid(design: Any, promise: Any) -> str:
     """The promise must hold with chance 95% under each forecast."""
     bound = _bid(design, promise)
-    chances = {who: _chance(design, mu, bound) for who, mu in FORECASTS.items()}
-    doubter = min(chances, key=lambda who: chances[who])
-    if _chance(design, FORECASTS[doubter], LIMIT) < 0.95:
-        advice = "Even the widest margin is too narrow. What does your design ignore?"
-    else:
-        advice = "Widen your margin, rounding up."
-    hints.require(
-        chances[doubter] > 0.95 - 1e-5,  # allows for the error of an exact quantile
-        f"If the {doubter} is right, this promise holds with chance "
-        f"{chances[doubter]:.2%}. {advice}",
-    )
-    return f"Under either forecast it holds with chance {chances[doubter]:.1%} or more."
+    least = min(_chance(design, mu, bound) for mu in FORECASTS.values())
+    return f"Under either forecast it holds with chance {least:.1%} or more."
 
 
 @hints.patient
