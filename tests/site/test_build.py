@@ -19,12 +19,15 @@ from tools.site import repository, site_address
 
 ROOT = Path(__file__).parents[2]
 ADDRESSES = ("BOOK_REPOSITORY_URL", "BOOK_SITE_URL", "GITHUB_REPOSITORY")
-BUILD = "from jupyter_book.cli.main import main; main()"
+# The book must build where the grading tools are not installed.
+BUILD = """import sys; sys.modules["otter"] = None
+from jupyter_book.cli.main import main; main()"""
+LAB = "book/course/labs/01_pairing"
 
 
 def small_book(folder, finding):
-    """The real settings and tools, around a page that makes one claim."""
-    for name in ("tools", "pmbook", "book/_static"):
+    """The real settings and tools, around one lab and a page that makes one claim."""
+    for name in ("tools", "pmbook", "book/_static", LAB):
         shutil.copytree(ROOT / name, folder / name)
     for path in [*ROOT.glob("*.txt"), *ROOT.glob("*.toml"), ROOT / "LICENSE"]:
         shutil.copy(path, folder)
@@ -36,7 +39,8 @@ def small_book(folder, finding):
     (folder / "_config.yml").write_text(config)
     (folder / "_toc.yml").write_text("format: jb-book\nroot: book/page\n")
     code = f"from pmbook import checks\nchecks.finding('Pairs win', {finding})"
-    cells = [new_markdown_cell("# Page"), new_code_cell(code)]
+    text = "# Page\n\n```{materials} lab\n```"
+    cells = [new_markdown_cell(text), new_code_cell(code)]
     notebook = new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
     nbformat.write(notebook, folder / "book" / "page.ipynb")
 
@@ -85,6 +89,17 @@ def test_on_github_the_buttons_open_the_edition(tmp_path):
     ]
     download = nbformat.read(tmp_path / "_build/html/_sources/book/page.ipynb", 4)
     assert 'SITE = "https://owner.github.io/NAME/"' in download.cells[2].source
+
+    # A lab opens in Binder from the list and from its own page.
+    binder = "https://mybinder.org/v2/gh/OWNER/NAME/notebooks?urlpath=lab/tree/"
+    preview = (tmp_path / "_build/html" / LAB / "pairing.html").read_text("utf-8")
+    for page in (html, preview):
+        assert f'href="{binder}{LAB}/pairing.ipynb"' in page
+    assert (tmp_path / "_build/notebooks" / LAB / "pairing.ipynb").exists()
+    alone = (tmp_path / "_build/course/labs/01_pairing/pairing.ipynb").read_text(
+        "utf-8"
+    )
+    assert "(https://owner.github.io/NAME/book/setup/designs.html)" in alone
 
 
 def test_a_stated_address_wins_and_a_bad_one_is_refused(monkeypatch):

@@ -140,6 +140,19 @@ def test_a_chapter_runs_and_gives_no_answer_away(lab, page):
     expect(solution.locator("pre").first).to_be_visible()
 
 
+def test_a_lab_opens_from_the_list_and_answers_a_slip_with_a_hint(lab):
+    listing = open_whole(lab, "book/course/materials")
+    listing.get_by_role("link", name="Lab 1:").click()
+    expect(lab.locator(f"{SHOWN} h1")).to_contain_text("Lab 1:")
+    panel = open_whole(lab, "book/course/labs/01_pairing/pairing", kernel=True)
+    lab.evaluate("jupyterapp.shell.currentWidget.sessionContext.ready")
+    panel.locator(".cm-content", has_text="by_eye = ...").fill('by_eye = ["AB"]')
+    assert lab.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+    expect(panel.get_by_text("✗ Still without a partner: C, D")).to_be_attached()
+    expect(panel.get_by_text("… Not answered yet.").first).to_be_attached()
+    expect(panel.locator("[data-mime-type$='stderr']")).to_have_count(0)
+
+
 @pytest.mark.parametrize("elsewhere", [True, False])
 def test_a_reference_leads_to_its_statement(lab, elsewhere):
     panel = open_whole(lab, THEOREM)

@@ -54,6 +54,7 @@ class Book:
 
         A grid too tall to read may be cut: "fig-name 0-25% 90-100%" keeps those bands
         of its height, which might be one row of panels and the axis at the foot.
+        "across:5-100%" keeps that part of its width.
         """
         label, *bands = request.split()
         figure = self._labelled(label, "figure")
@@ -128,16 +129,26 @@ def embedded(content: bytes, media_type: str) -> str:
 
 
 def _cut(picture: bytes, bands: list[str]) -> bytes:
-    """Horizontal bands of a picture, stacked."""
+    """Horizontal bands of a picture, stacked, and perhaps narrowed."""
     pixels, kept = np.asarray(Image.open(io.BytesIO(picture))), []
+    height, width = pixels.shape[:2]
+    columns = slice(width)
     for band in bands:
-        ends = re.fullmatch(r"([\d.]+)-([\d.]+)%", band)
-        if not ends or not float(ends[1]) < float(ends[2]) <= 100:
-            raise ValueError(f"{band!r} is not a band of the height, such as 0-25%")
-        top, bottom = (round(len(pixels) * float(end) / 100) for end in ends.groups())
-        kept.append(pixels[top:bottom])
-    Image.fromarray(np.vstack(kept)).save(result := io.BytesIO(), "png")
+        if band.startswith("across:"):
+            columns = _span(band.removeprefix("across:"), width)
+        else:
+            kept.append(pixels[_span(band, height)])
+    stacked = np.vstack(kept or [pixels])
+    Image.fromarray(stacked[:, columns]).save(result := io.BytesIO(), "png")
     return result.getvalue()
+
+
+def _span(band: str, length: int) -> slice:
+    """The pixels that a band such as "0-25%" covers."""
+    ends = re.fullmatch(r"([\d.]+)-([\d.]+)%", band)
+    if not ends or not float(ends[1]) < float(ends[2]) <= 100:
+        raise ValueError(f"{band!r} is not a band, such as 0-25%")
+    return slice(*(round(length * float(end) / 100) for end in ends.groups()))
 
 
 def _tag(name: str, text: str) -> Tag:
