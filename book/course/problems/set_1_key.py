@@ -197,6 +197,10 @@ def question_5(data: Names, answers: Names) -> None:
         slips=[
             (summary(mu), "This count is not Poisson: its variance exceeds its mean."),
             (summary(rho, ddof=0), "S² divides by 11, not by 12."),
+            (
+                np.power(summary(rho), [2, 1]),
+                "Give the noise term's standard deviation, not its variance.",
+            ),
         ],
     )
 

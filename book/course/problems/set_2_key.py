@@ -127,7 +127,7 @@ def question_2(data: Names, answers: Names) -> None:
         answers["largest_radii"],
         radii,
         "The worst-case MSE is r²λ / 16. With unequal blocks, λ comes from the "
-        "smallest block.",
+        "smallest block. The workshop's Σ is the average of ww' over its plans.",
         slips=[
             (
                 np.sqrt(data["tolerance"] / at_radius_1),
@@ -166,16 +166,18 @@ def question_4(data: Names, answers: Names) -> None:
     felt = eigenvectors[:, eigenvalues > 1e-6]
     noncentrality = np.sum((law.mu @ felt) ** 2) / rho
     scale, freedom = eigenvalues.max() * rho / N**2, felt.shape[1]
+    single = scale * stats.ncx2.ppf(LEVEL, freedom, noncentrality)
     hints.compare(
         answers["single"],
-        scale * stats.ncx2.ppf(LEVEL, freedom, noncentrality),
+        single,
         "The MSE averages three squares of independent normal variables. Find the "
         "mean and the variance of each, and scale them to have variance 1.",
         slips=[
             (
                 scale * stats.chi2.ppf(LEVEL, freedom),
                 "The plans do not balance μ, so the χ² law is noncentral.",
-            )
+            ),
+            (np.sqrt(single), "That is the root. Give the quantile in litres squared."),
         ],
     )
 

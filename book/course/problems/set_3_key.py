@@ -155,6 +155,7 @@ def question_3(data: Names, answers: Names) -> None:
         "cumulants subtract, while variances and fourth cumulants add.",
         slips=[
             ([poisson_W, poisson_Z], "These are the parts for Poisson counts."),
+            ([V_Z, V_W], "Put the allocation part first."),
             ([V_W / 4, V_Z], "V_W has 4n⁴ below the line, where n is 40."),
         ],
         atol=0,
