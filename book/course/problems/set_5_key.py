@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import stats
+from scipy import optimize, stats
 
 import pmbook as pm
 from pmbook import hints
@@ -186,26 +186,40 @@ def variances(data: Data) -> list[Part]:
 
 
 def sizes(data: Data) -> list[Part]:
-    """Question 6, in closed form."""
+    """Question 6, by the noncentral t law."""
     variance = differences(data["pilot"], "after").var(ddof=1)
     unit, freedom = variance / data["wanted"] ** 2, PAIRS - 1
     z = stats.norm.ppf(0.975)
     trusting = unit * (z + stats.norm.ppf(0.8)) ** 2
     sure = trusting * freedom / stats.chi2.ppf(0.2, freedom)
-    # The study rejects when (z - Z) / √(X / 11) < √(n / unit), with Z standard normal.
+    # The study rejects when (z - Z) / √(X / 11) < √(J / unit), with Z standard normal.
     # The left side has a noncentral t law.
     assured = unit * stats.nct.ppf(0.8, freedom, z) ** 2
+
+    def shortfall(pairs: float) -> float:
+        # Doubt about the gain widens Z, whose variance becomes 1 + J / 12.
+        width = np.sqrt(1 + pairs / PAIRS)
+        reach = np.sqrt(pairs / unit) / width
+        return float(0.8 - stats.nct.cdf(reach, freedom, z / width))
+
+    with_both_doubts = optimize.brentq(shortfall, assured, 100 * assured)
     return [
         Part(
             trusting,
-            "The mean of n differences has variance σ² / n. Use exact normal "
+            "The mean of J differences has variance σ² / J. Use exact normal "
             "quantiles, and do not round.",
             [(2 * trusting, "Count pairs, and not people.")],
         ),
         Part(
             assured,
-            "Average the power over the law of X, and then solve for n.",
+            "Average the power over the law of X, and then solve for J.",
             [(sure, "That is 80% sure of 80% power. The assurance is an average.")],
+        ),
+        Part(
+            with_both_doubts,
+            "Given σ, the test statistic is normal. Add the variance that comes from "
+            "the gain to its own, and then average the power over X.",
+            [(assured, "The power is not linear in the gain, so its doubt matters.")],
         ),
     ]
 
