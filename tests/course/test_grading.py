@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import time
+from pathlib import Path
 
 import nbformat
 import psutil
@@ -12,9 +14,13 @@ from openpyxl import load_workbook
 from tests.course.running import tasks
 from tools.course.sources import find, role
 from tools.grading.__main__ import main
+from tools.grading.handouts import issued_data
 from tools.grading.roster import read_roster
+from tools.grading.secret import read_secret
+from tools.grading.submissions import read_submission
 
 SETS = find("problems")
+UNMARKED = ["hangs", "dies", "absent", "altered", "copier"]
 FORMULA = '=HYPERLINK("x","y")'
 
 
@@ -68,19 +74,41 @@ def out_of(problems):
     return sum(each.points for each in problems.questions if not each.written)
 
 
-@pytest.mark.parametrize("problems", SETS, ids=lambda problems: problems.path.stem)
+# The first set is marked below, with a whole class. In test_problems, the slips and
+# blanks of every set face the same tests of otter's.
+@pytest.mark.parametrize("problems", SETS[1:], ids=lambda problems: problems.path.stem)
 def test_otter_gives_the_model_answers_full_marks(problems, tmp_path):
-    # test_problems has every set's slips and blanks face the same tests of otter's.
     students = Class(tmp_path, problems, ["right"])
     students.hand_in("right.ipynb", students.answered("right", "solution"))
-    (row,) = rows(students.mark()["marks"])
+    (row,) = rows(students.mark("--seconds", "600")["marks"])
     assert (row["automatic"], row["remark"]) == (out_of(problems), None)
 
 
 @pytest.fixture(scope="module")
-def mixed(tmp_path_factory):
+def witness(tmp_path_factory):
+    """The file in which the hanging notebook leaves its kernel's number.
+
+    Its time limit is cut short once it hangs, so no test depends on a machine's speed.
+    """
+    file, wait = tmp_path_factory.mktemp("hanging") / "kernel", psutil.Process.wait
+
+    def impatient(otter, timeout=None):
+        if timeout and b"9999999" in Path(otter.cwd(), "submission.ipynb").read_bytes():
+            deadline = time.monotonic() + timeout
+            while not file.exists() and time.monotonic() < deadline:
+                time.sleep(0.2)
+            timeout = 1
+        return wait(otter, timeout)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(psutil.Popen, "wait", impatient)
+        yield file
+
+
+@pytest.fixture(scope="module")
+def mixed(tmp_path_factory, witness):
     """The workbook for a class in which nearly everybody has some trouble."""
-    ids = ["007", "wrong", "blank", "raises", "dies", "absent", "altered", "copier"]
+    ids = ["007", "wrong", "blank", "raises", *UNMARKED]
     students = Class(tmp_path_factory.mktemp("class"), SETS[0], ids)
     work = {student: students.answered(student, "solution") for student in ids}
     work["wrong"] = students.answered("wrong", "slip")
@@ -88,6 +116,10 @@ def mixed(tmp_path_factory):
     work["raises"].cells[1:1] = [new_code_cell("1 / 0"), new_code_cell("def broken(:")]
     work["raises"].metadata.kernelspec.name = "a-kernel-on-their-laptop"
     work["dies"].cells.insert(1, new_code_cell("import os; os._exit(1)"))
+    hang = f"""import os, pathlib, time
+pathlib.Path({str(witness)!r}).write_text(str(os.getpid()))
+time.sleep(9999999)"""
+    work["hangs"].cells.insert(1, new_code_cell(hang))
     del work["absent"]
     for student, notebook in work.items():
         text = json.dumps(notebook)
@@ -98,23 +130,20 @@ def mixed(tmp_path_factory):
         (students.inbox / f"{student} (1).ipynb").write_text(text, "utf-8-sig")
     (students.inbox / "=cut.ipynb").write_text(json.dumps(work["007"])[:500])
     (students.inbox / ".DS_Store").write_text("")
-    return students.mark()
+    return students.mark("--seconds", "600")
 
 
 def test_each_student_gets_their_due_whatever_the_others_did(mixed):
     marks = {row["id"]: row["automatic"] for row in rows(mixed["marks"])}
     full = out_of(SETS[0])
-    assert marks == {
-        "007": full,
-        "raises": full,
-        "wrong": 0,
-        "blank": 0,
-    } | dict.fromkeys(["dies", "absent", "altered", "copier", None])
+    due = {"007": full, "raises": full, "wrong": 0, "blank": 0}
+    assert marks == due | dict.fromkeys([*UNMARKED, None])
 
 
 def test_the_table_says_what_went_wrong(mixed):
     remarks = {row["id"]: row["remark"] for row in rows(mixed["marks"])}
     assert "stopped its kernel" in remarks["dies"]
+    assert "still running after 600 seconds" in remarks["hangs"]
     assert "No file" in remarks["absent"]
     assert "data are not those" in remarks["altered"]
     assert "data are not those" in remarks["copier"]
@@ -140,18 +169,7 @@ def test_what_people_typed_stays_text(mixed):
     assert formulas == {("marks", "total (40)")}
 
 
-def test_a_hanging_notebook_is_stopped_with_its_kernel(tmp_path):
-    students = Class(tmp_path, SETS[0], ["hangs", "right"])
-    notebook, witness = students.answered("hangs", "solution"), tmp_path / "kernel"
-    hang = f"""import os, pathlib, time
-pathlib.Path({str(witness)!r}).write_text(str(os.getpid()))
-time.sleep(9999)"""
-    notebook.cells.insert(1, new_code_cell(hang))
-    students.hand_in("hangs.ipynb", notebook)
-    students.hand_in("right.ipynb", students.answered("right", "solution"))
-    hangs, right = rows(students.mark("--seconds", "45")["marks"])
-    assert hangs["automatic"] is None and "after 45 seconds" in hangs["remark"]
-    assert right["automatic"] == out_of(SETS[0])
+def test_a_hanging_notebooks_kernel_is_stopped(mixed, witness):
     kernel = int(witness.read_text())
     assert not psutil.pid_exists(kernel) or psutil.Process(kernel).status() == "zombie"
 
@@ -172,13 +190,26 @@ def test_nothing_is_replaced_and_a_late_student_can_join(tmp_path):
     assert len(list(students.home.glob("marks_*.xlsx"))) == 2
 
 
+def test_the_data_come_from_the_handout_or_else_from_the_secret(tmp_path):
+    students = Class(tmp_path, SETS[0], ["ann"])
+    handout, secret = students.handout("ann"), read_secret(students.home / "secret.txt")
+    issued = read_submission(handout).data
+    assert issued_data(SETS[0], "ann", "any other", handout.parent) == issued
+    handout.unlink()
+    assert issued_data(SETS[0], "ann", secret, handout.parent) == issued
+
+
 def test_a_lost_or_changed_secret_is_never_passed_over(tmp_path):
     students = Class(tmp_path, SETS[0], ["ann"])
     shutil.copy(students.handout("ann"), students.inbox)
     (students.home / "secret.txt").write_text("another secret, and long enough")
-    assert "secret" in rows(students.mark()["marks"])[0]["remark"]
     with pytest.raises(SystemExit, match="other data than this secret gives"):
         students.run("handouts")
+    students.handout("ann").write_text("{")
+    with pytest.raises(SystemExit, match="is damaged"):
+        students.mark()
+    students.handout("ann").unlink()
+    assert "secret" in rows(students.mark()["marks"])[0]["remark"]
     (students.home / "secret.txt").unlink()
     with pytest.raises(SystemExit, match="There is no secret"):
         students.run("handouts")

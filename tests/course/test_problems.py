@@ -3,6 +3,7 @@
 Set COURSE_STUDENTS to try a larger class. ``test_grading`` runs otter itself.
 """
 
+import hashlib
 import os
 import re
 import shutil
@@ -18,6 +19,15 @@ from tools.grading.autograder import otter_test
 SETS = find("problems")
 CLASS = [f"s{number}" for number in range(int(os.environ.get("COURSE_STUDENTS", 3)))]
 SECRET = "a secret for the tests"
+# A digest of one student's data in each set.
+ISSUED = {
+    1: "1540f72089b2",
+    2: "11c06847ebd3",
+    3: "16f66df027a9",
+    4: "d5486a379da7",
+    5: "9c2b5c3705d0",
+    6: "0f79b86ce8c4",
+}
 
 
 @pytest.fixture(params=SETS, ids=lambda problems: problems.path.stem)
@@ -93,6 +103,14 @@ def test_the_data_depend_on_the_student_and_on_the_secret(problems):
     assert data("ann", SECRET) == data("ann", SECRET)
     assert data("bob", SECRET) != data("ann", SECRET) != data("ann", "another")
     assert SECRET not in personal.data_program(problems, "ann", SECRET)
+
+
+def test_a_handout_that_was_issued_can_still_be_marked(problems):
+    data = personal.data_program(problems, "ann", SECRET).partition("PROBLEM_SET")[2]
+    assert hashlib.sha256(data.encode()).hexdigest()[:12] == ISSUED[problems.number], (
+        "The set's data have changed, so its earlier handouts would be refused. If "
+        "this is your own version of the set, put its digest in ISSUED."
+    )
 
 
 def test_a_set_has_its_parts(problems):

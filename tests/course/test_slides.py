@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+from bs4 import BeautifulSoup
 
 from tools.course.excerpts import Book
 from tools.course.slides import Deck, find_decks, write_deck
@@ -91,9 +92,7 @@ def test_a_crowded_slide_is_noticed(show, book, edition, tmp_path):
 def test_a_statement_is_the_books_own(book, tmp_path):
     page = write("## A\n\n{statement}`thm-error-identity`", book, tmp_path)
     on_site = book.article("setup/experiments").select_one("#thm-error-identity")
-    assert str(on_site.select_one(".caption-number")) in page
-    for formula in on_site.select(".math"):
-        assert formula.get_text().strip() in page
+    assert on_site.text.strip() in BeautifulSoup(page, "html.parser").text
 
 
 @pytest.mark.parametrize(

@@ -73,12 +73,16 @@ def find_decks(course: Path = COURSE) -> list[Deck]:
 
 def write_deck(deck: Deck, book: Book, folder: Path) -> None:
     """Write a deck's page, and a copy of its source, to the folder."""
+
+    def with_titles(line: re.Match[str]) -> str:
+        titles = " · ".join(map(book.title, deck.reading))
+        return "Reading: " + titles.replace(". ", ".\u00a0")
+
     slides = []
     for source in deck.slides():
         heading = source.partition("\n")[0]
         try:
-            titles = " · ".join(map(book.title, deck.reading)).replace(". ", ".\u00a0")
-            shown, *notes = NOTES.split(READING.sub(f"Reading: {titles}", source), 1)
+            shown, *notes = NOTES.split(READING.sub(with_titles, source), 1)
             slide = {
                 "kind": _kind(heading),
                 "lecture": "".join(re.findall(r"^# Lecture (\d+)", heading)),

@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from tools.course.sources import COURSE, Source, find
-from tools.grading.handouts import write_handouts
+from tools.grading.handouts import issued_data, write_handouts
 from tools.grading.marking import mark_folder
 from tools.grading.roster import read_roster
 from tools.grading.secret import make_secret, read_secret
@@ -47,7 +47,11 @@ def mark(
             f"{folder} holds the secret; name the submissions' own folder."
         )
     secret = read_secret(home / "secret.txt")
-    results = mark_folder(problems, roster, secret, folder, seconds)
+    handouts = home / "handouts" / problems.path.stem
+    issued = {
+        student: issued_data(problems, student, secret, handouts) for student in roster
+    }
+    results = mark_folder(problems, issued, folder, seconds)
 
     # An earlier table may hold marks that were entered by hand.
     endings = itertools.chain([""], (f"_{count}" for count in itertools.count(2)))

@@ -7,6 +7,7 @@ from urllib.parse import quote
 import nbformat
 from nbformat import NotebookNode
 
+from tools.course import personal
 from tools.course.sources import Source, for_students, role
 from tools.course.writing import completed, standing_alone
 
@@ -21,10 +22,10 @@ def write_handouts(
     new = {}
     for student in students:
         notebook = completed(for_students(problems), problems, address, student, secret)
-        path = folder / f"{problems.path.stem}_{_file_name(student)}.ipynb"
+        path = _path(problems, student, folder)
         if not path.exists():
             new[path] = standing_alone(notebook, problems, address)
-        elif _data(nbformat.read(path, as_version=4)) != _data(notebook):
+        elif _data(_read(path)) != _data(notebook):
             raise ValueError(
                 f"{path} holds other data than this secret gives, so nothing was "
                 "written. Put back the secret that made it or, for a new class, move "
@@ -36,10 +37,33 @@ def write_handouts(
     return len(new)
 
 
-def _file_name(student: str) -> str:
-    """An identifier, with what a file's name cannot hold written as %2F and so on."""
-    return "".join(c if c.isalnum() else quote(c, safe="@") for c in student)
+def issued_data(problems: Source, student: str, secret: str, folder: Path) -> str:
+    """The code that defines a student's data, from their handout if it was kept.
+
+    The secret gives the same data again, but only while the key and the libraries
+    under it behave as they did.
+    """
+    path = _path(problems, student, folder)
+    if path.exists():
+        return _data(_read(path))
+    return personal.data_program(problems, student, secret)
 
 
-def _data(notebook: NotebookNode) -> list[str]:
-    return [cell.source for cell in notebook.cells if role(cell) == "data"]
+def _path(problems: Source, student: str, folder: Path) -> Path:
+    """A handout's file. What a file's name cannot hold is written as %2F and so on."""
+    name = "".join(c if c.isalnum() else quote(c, safe="@") for c in student)
+    return folder / f"{problems.path.stem}_{name}.ipynb"
+
+
+def _read(path: Path) -> NotebookNode:
+    try:
+        return nbformat.read(path, as_version=4)
+    except ValueError:
+        raise ValueError(
+            f"The handout {path} is damaged. Remove it, and the secret will give its "
+            "data again."
+        ) from None
+
+
+def _data(notebook: NotebookNode) -> str:
+    return "".join(cell.source for cell in notebook.cells if role(cell) == "data")

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from tools.course import personal
 from tools.course.sources import Source, for_students
 from tools.grading.autograder import Mark, NotMarked, mark
 from tools.grading.submissions import find_files, paragraphs, read_submission
@@ -29,13 +28,16 @@ class Result:
 
 
 def mark_folder(
-    problems: Source, roster: dict[str, str], secret: str, folder: Path, seconds: float
+    problems: Source, issued: dict[str, str], folder: Path, seconds: float
 ) -> list[Result]:
-    """A result for each student in the roster's order, and then for each stray file."""
+    """A result for each student in order, and then for each stray file.
+
+    ``issued`` has the code of each student's data, by their id.
+    """
     files = find_files(folder)
     if not files:
         raise ValueError(f"There are no submissions in {folder}.")
-    one = partial(_mark_file, problems, roster, secret, folder, seconds)
+    one = partial(_mark_file, problems, issued, folder, seconds)
     with ThreadPoolExecutor(AT_ONCE) as workers:
         results = list(
             tqdm(workers.map(one, files), "Marking", len(files), leave=False)
@@ -45,16 +47,15 @@ def mark_folder(
     for result in results:
         if result.student and (count := handed_in[result.student]) > 1:
             result.remark += f" One of {count} files with this id: choose one."
-    for student in roster.keys() - handed_in.keys():
+    for student in issued.keys() - handed_in.keys():
         results.append(Result(student=student, remark="No file has this id."))
-    order = {student: position for position, student in enumerate(roster)}
+    order = {student: position for position, student in enumerate(issued)}
     return sorted(results, key=lambda result: order.get(result.student, len(order)))
 
 
 def _mark_file(
     problems: Source,
-    roster: dict[str, str],
-    secret: str,
+    issued: dict[str, str],
     folder: Path,
     seconds: float,
     path: Path,
@@ -63,7 +64,7 @@ def _mark_file(
     try:
         submission = read_submission(path)
         student = submission.stated("STUDENT")
-        if not isinstance(student, str) or student not in roster:
+        if not isinstance(student, str) or student not in issued:
             raise NotMarked(f"Its id, {student!r:.90}, is not on the class list.")
         result.student = student
         if (number := submission.stated("PROBLEM_SET")) != problems.number:
@@ -73,11 +74,11 @@ def _mark_file(
         given = {part for cell in cells for part in paragraphs(cell.source)}
         result.writing = submission.writing(given)
 
-        data = personal.data_program(problems, student, secret)
+        data = issued[student]
         if not submission.has_data(data):
             raise NotMarked(
-                "Its data are not those that this secret gives. Either the data cell "
-                "was edited, or the secret or the set has changed since the handouts."
+                "Its data are not those that were issued. The data cell was edited, "
+                "or it comes from another handout or another secret."
             )
         result.marks = mark(problems, data, submission.runnable(), seconds)
     except NotMarked as reason:

@@ -83,7 +83,10 @@ def draw_farms(shape: Floats, sigma: float, rng: np.random.Generator) -> pd.Data
     W, rows = half_of_the_allocations(), []
     for _ in range(FARMS):
         ponds = draw_ponds(shape, rng)
-        w = W[pm.imbalance(ponds[COVARIATES], W).argmin()]
+        # Allocations can tie, and rounding must not decide between them: it differs
+        # from one processor to the next.
+        imbalances = pm.imbalance(ponds[COVARIATES], W)
+        w = W[imbalances < imbalances.min() + 1e-9][0]
         bar = pm.tail_quantile(pm.blocks(ponds["pair"]), harvest(ponds["mu"], sigma))
         rows.append((round(bar, 3), round(abs(w @ ponds["mu"]), 2)))
     return pd.DataFrame(rows, columns=["pairs_quantile", "imbalance"])
@@ -97,13 +100,12 @@ def is_instructive(data: Data) -> bool:
     mu, pairs = ponds["mu"].to_numpy(), pm.blocks(ponds["pair"])
     if pm.blocks(ponds["block"]).mse(mu) < 1.3 * pairs.mse(mu):
         return False
-    least, second = np.sort(pm.imbalance(ponds[COVARIATES], half_of_the_allocations()))[
-        :2
-    ]
+    imbalances = pm.imbalance(ponds[COVARIATES], half_of_the_allocations())
+    least, second = np.sort(imbalances)[:2]
     predicted, true = (part.right for part in lice(data))
     left, limit = balance(data)[0].right, break_even(data)[0].right
     return (
-        second > 1.05 * least
+        second > 1.05 * least + 1e-9
         and predicted > 1.3 * true
         and abs(left - limit) > 0.05 * limit
         # A smaller limit would be too sensitive to the pairs' quantile.

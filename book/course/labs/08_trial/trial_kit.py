@@ -195,8 +195,8 @@ def check_result(plan: Any, table: Any, result: Any) -> str:
     hints.require(isinstance(result, pm.Analysis), "Give what pm.analyze returns.")
     hints.require(result.level == 0.95, "The plan is for a 95% interval.")
     trial = table.assign(methane=table["tag"].map(_methane(plan, table)))
-    arms = trial.pivot(index="pair", columns="arm", values="methane")
-    differences = arms["treatment"] - arms["control"]
+    signed = trial["methane"] * trial["arm"].map({"treatment": 1, "control": -1})
+    differences = signed.groupby(trial["pair"]).sum(min_count=2)
     # Two false readings in opposite arms can cancel, and leave the estimate right.
     hints.require(
         result.n_pairs < len(differences),
