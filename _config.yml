@@ -2,7 +2,7 @@ title: How to Randomize
 author: the pmbook developers
 copyright: "2026"
 # The folders of book/course hold answers. tools.course publishes what students may see.
-exclude_patterns: [".*", "build", "tests", "pmbook", "tools", "my-notebooks", "book/course/*/**"]
+exclude_patterns: [".*", "build", "tests", "pmbook", "tools", "my-notebooks", "my-class", "book/course/*/**"]
 
 # The repository's public address turns on the Binder and Colab buttons, which open the
 # readers' edition on the branch named here. The site's address lets a downloaded chapter

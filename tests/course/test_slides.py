@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from bs4 import BeautifulSoup
 
+from tools.course.__main__ import remake
 from tools.course.excerpts import Book
 from tools.course.slides import Deck, find_decks, write_deck
 
@@ -82,10 +83,11 @@ def write(text, book, folder):
     return (folder / "mine.html").read_text(encoding="utf-8")
 
 
-def test_a_crowded_slide_is_noticed(show, book, edition, tmp_path):
-    (tmp_path / "assets").symlink_to(edition.parent / "course" / "slides" / "assets")
-    write("## Too much\n\n" + "- one more point to make\n" * 20, book, tmp_path)
-    faults = show("mine", "?print-pdf", tmp_path).evaluate(LEGIBILITY)
+def test_a_crowded_slide_is_noticed(show, edition, tmp_path):
+    source = tmp_path / "mine.md"
+    source.write_text("# Mine\n\n## Too much\n\n" + "- one more point to make\n" * 20)
+    remake(source, edition.parent / "html", tmp_path / "slides")
+    faults = show("mine", "?print-pdf", tmp_path / "slides").evaluate(LEGIBILITY)
     assert "Slide 2 (Too much) is too tall." in faults
 
 

@@ -5,5 +5,6 @@
 from the built book. ``pages`` renders Markdown, ``writing`` puts every file in its
 place, and ``links`` lets the book's pages point to them. None needs a grading tool.
 
-``extension`` runs all this at the end of every build of the site.
+``extension`` runs all this at the end of every build of the site, and ``__main__``
+remakes one deck.
 """
