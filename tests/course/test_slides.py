@@ -8,7 +8,7 @@ from bs4 import BeautifulSoup
 
 from tools.course.__main__ import remake
 from tools.course.excerpts import Book
-from tools.course.slides import Deck, find_decks, write_deck
+from tools.course.slides import DIFFERS, Deck, find_decks, write_deck
 
 DECKS = find_decks()
 LEGIBILITY = (Path(__file__).parent / "legibility.js").read_text(encoding="utf-8")
@@ -59,6 +59,7 @@ def test_each_lecture_has_notes_questions_and_a_plan_that_adds_up(deck):
 def test_every_slide_is_legible_and_prints_on_one_page(show, deck):
     page = show(deck.path.stem, "?print-pdf")
     assert page.evaluate(LEGIBILITY) == []
+    assert not re.findall(f".*{re.escape(DIFFERS)}", page.text_content(".slides"))
     pdf = page.pdf(prefer_css_page_size=True)
     assert len(re.findall(rb"/Type /Page\b", pdf)) == len(deck.slides())
 
@@ -97,6 +98,11 @@ def test_a_statement_is_the_books_own(book, tmp_path):
     assert on_site.text.strip() in BeautifulSoup(page, "html.parser").text
 
 
+def test_a_number_that_the_reading_lacks_is_marked(book, tmp_path):
+    page = write("## A\n\n{book}`6.625`, {book}`6.62`.", book, tmp_path)
+    assert f"6.625, 6.62{DIFFERS}." in page
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -106,7 +112,6 @@ def test_a_statement_is_the_books_own(book, tmp_path):
         ("{statement}`cor-mse 2-99`", "has blocks 1-"),
         ("See {statement}`cor-mse`", "blank lines"),
         ("{output}`setup/experiments: no such code`", "0 cells"),
-        ("{book}`12345.6`", "does not say"),
         ("{theorem}`cor-mse`", "not one of"),
         ("![A picture](absent.png)", "no picture absent.png"),
     ],
