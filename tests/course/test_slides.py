@@ -99,8 +99,8 @@ def test_a_statement_is_the_books_own(book, tmp_path):
 
 
 def test_a_number_that_the_reading_lacks_is_marked(book, tmp_path):
-    page = write("## A\n\n{book}`6.625`, {book}`6.62`.", book, tmp_path)
-    assert f"6.625, 6.62{DIFFERS}." in page
+    page = write("## A\n\n{book}`6.625`, {book}`6.6`.", book, tmp_path)
+    assert f"6.625, 6.6{DIFFERS}." in page
 
 
 @pytest.mark.parametrize(

@@ -15,6 +15,19 @@ RUN_AXE = """axe.run(
     {include: ["article.bd-article"], exclude: ["mjx-math"]},
     {preload: false, resultTypes: ["violations"]}
 ).then((result) => result.violations)"""
+# Axe skips formulas, but is slowed by their thousands of parts. Keep only their size.
+EMPTY_THE_FORMULAS = """() => {
+    const formulas = [...document.querySelectorAll("mjx-math")];
+    const sizes = formulas.map((e) => [e.offsetWidth, e.offsetHeight]);
+    formulas.forEach((e, index) => {
+        const [width, height] = sizes[index];
+        e.replaceChildren();
+        e.style.cssText = `display: inline-block; box-sizing: border-box;
+            width: ${width}px; height: ${height}px`;
+    });
+    for (const e of document.querySelectorAll("mjx-assistive-mml > math"))
+        e.textContent = e.textContent;
+}"""
 RAW_MARKUP = (
     r"\{(eval|eq|ref|numref|prf:\w+|exercise|solution)\}|:::|\$|\\[a-z]{3}|\]\(|`"
 )
@@ -71,6 +84,7 @@ def test_a_page_reads_well(visit, name):
     )
     assert not re.findall(f".{{0,30}}(?:{RAW_MARKUP}).{{0,30}}", prose)
 
+    page.evaluate(EMPTY_THE_FORMULAS)
     if not name.endswith("primer"):
         # Code has the same colours everywhere, and checking each word of it is slow.
         page.eval_on_selector_all(
