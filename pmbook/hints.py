@@ -9,8 +9,8 @@ import copy
 import functools
 import textwrap
 import traceback
-from collections.abc import Callable, Iterable
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -128,6 +128,33 @@ def compare(
         if np.allclose(values, np.asarray(mistaken, float), rtol, atol):
             raise Hint(advice)
     raise Hint(hint)
+
+
+class Part(NamedTuple):
+    """One number of an answer, the hint for a wrong one, and the likely slips."""
+
+    right: float
+    hint: str
+    slips: Sequence[tuple[float, str]] = ()
+
+    @property
+    def is_clear(self) -> bool:
+        """Whether it is over 0.001 from zero, and each slip is over 1% from it."""
+        gaps = [abs(wrong - self.right) for wrong, _ in self.slips]
+        return abs(self.right) > 1e-3 and all(g > 0.01 * abs(self.right) for g in gaps)
+
+
+def compare_parts(answer: Any, parts: Sequence[Part]) -> None:
+    """Raise the hint for the first of an answer's numbers that is wrong.
+
+    >>> compare_parts((3, 8), [Part(3, "Add them."), Part(2, "Multiply them.")])
+    Traceback (most recent call last):
+    pmbook.hints.Hint: Multiply them.
+    """
+    shape = (len(parts),) if len(parts) > 1 else ()
+    values = np.atleast_1d(numbers(answer, shape))
+    for value, part in zip(values, parts, strict=True):
+        compare(value, part.right, part.hint, slips=part.slips)
 
 
 def call(function: Any, *arguments: Any) -> Any:

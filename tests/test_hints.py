@@ -49,6 +49,21 @@ def test_a_students_function_cannot_alter_the_checks_data():
     assert data.tolist() == [1, 1, 1]
 
 
+def test_each_part_of_an_answer_has_its_own_hints():
+    parts = [hints.Part(3, "First."), hints.Part(2, "Second.", [(4, "Doubled.")])]
+    hints.compare_parts((3, 2), parts)
+    hints.compare_parts(3, parts[:1])
+    for answer, hint in [((2, 3), "First"), ((3, 4), "Doubled"), (3, "2 numbers")]:
+        with pytest.raises(hints.Hint, match=hint):
+            hints.compare_parts(answer, parts)
+
+
+def test_a_part_is_unclear_if_zero_or_a_slip_would_nearly_pass():
+    assert hints.Part(-2, "", [(-2.1, "")]).is_clear
+    assert not hints.Part(-2, "", [(-2.01, "")]).is_clear
+    assert not hints.Part(1e-5, "").is_clear
+
+
 def test_a_generator_goes_on_from_call_to_call():
     rng = np.random.default_rng(0)
     draws = {hints.call(lambda rng: rng.random(), rng) for _ in range(3)}

@@ -1,9 +1,9 @@
 """The key to problem set 4: each student's synthetic ponds, and the right answers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache
 from itertools import combinations, product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import pmbook as pm
 from pmbook import hints
+from pmbook.hints import Part
 from pmbook.matching import optimal_pairs
 
 N = 16
@@ -21,28 +22,6 @@ COVARIATES = ["flow", "shade"]
 
 Data = dict[str, Any]
 Floats = NDArray[np.float64]
-
-
-class Part(NamedTuple):
-    """One number of an answer, the hint for a wrong one, and the likely slips."""
-
-    right: float
-    hint: str
-    slips: Sequence[tuple[float, str]] = ()
-
-    @property
-    def is_clear(self) -> bool:
-        """Whether it is well away from zero, and every slip is well away from it."""
-        gaps = [abs(wrong - self.right) for wrong, _ in self.slips]
-        return abs(self.right) > 1e-3 and all(g > 0.01 * abs(self.right) for g in gaps)
-
-
-def mark(answer: Any, parts: list[Part]) -> None:
-    """Raise the hint for the first number that is wrong."""
-    shape = (len(parts),) if len(parts) > 1 else ()
-    values = np.atleast_1d(hints.numbers(answer, shape))
-    for value, part in zip(values, parts, strict=True):
-        hints.compare(value, part.right, part.hint, slips=part.slips)
 
 
 def draw(rng: np.random.Generator) -> Data:
@@ -332,28 +311,28 @@ def draws_needed(data: Data) -> list[Part]:
 
 
 def question_1(data: Data, answers: Data) -> None:
-    mark(answers["mismatch_and_bound"], lipschitz(data))
+    hints.compare_parts(answers["mismatch_and_bound"], lipschitz(data))
 
 
 def question_2(data: Data, answers: Data) -> None:
-    mark(answers["grid_cost"], grid(data))
+    hints.compare_parts(answers["grid_cost"], grid(data))
 
 
 def question_3(data: Data, answers: Data) -> None:
-    mark(answers["leftover"], balance(data))
+    hints.compare_parts(answers["leftover"], balance(data))
 
 
 def question_4(data: Data, answers: Data) -> None:
-    mark(answers["break_even"], break_even(data))
+    hints.compare_parts(answers["break_even"], break_even(data))
 
 
 def question_5(data: Data, answers: Data) -> None:
-    mark(answers["other_farms"], pooling(data))
+    hints.compare_parts(answers["other_farms"], pooling(data))
 
 
 def question_7(data: Data, answers: Data) -> None:
-    mark(answers["lice_quantiles"], lice(data))
+    hints.compare_parts(answers["lice_quantiles"], lice(data))
 
 
 def question_9(data: Data, answers: Data) -> None:
-    mark(answers["draws_needed"], draws_needed(data))
+    hints.compare_parts(answers["draws_needed"], draws_needed(data))

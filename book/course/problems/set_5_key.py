@@ -1,7 +1,6 @@
 """The key to problem set 5: each student's synthetic walkers, and the right answers."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,34 +9,13 @@ from scipy import optimize, stats
 
 import pmbook as pm
 from pmbook import hints
+from pmbook.hints import Part
 
 PAIRS = 12
 VOLUNTEERS = 31
 
 Data = dict[str, Any]
 Floats = NDArray[np.float64]
-
-
-class Part(NamedTuple):
-    """One number of an answer, the hint for a wrong one, and the likely slips."""
-
-    right: float
-    hint: str
-    slips: Sequence[tuple[float, str]] = ()
-
-    @property
-    def is_clear(self) -> bool:
-        """Whether it is well away from zero, and every slip is well away from it."""
-        gaps = [abs(wrong - self.right) for wrong, _ in self.slips]
-        return abs(self.right) > 1e-3 and all(g > 0.01 * abs(self.right) for g in gaps)
-
-
-def mark(answer: Any, parts: list[Part]) -> None:
-    """Raise the hint for the first number that is wrong."""
-    shape = (len(parts),) if len(parts) > 1 else ()
-    values = np.atleast_1d(hints.numbers(answer, shape))
-    for value, part in zip(values, parts, strict=True):
-        hints.compare(value, part.right, part.hint, slips=part.slips)
 
 
 def draw(rng: np.random.Generator) -> Data:
@@ -279,28 +257,28 @@ def power(data: Data) -> list[Part]:
 
 
 def question_1(data: Data, answers: Data) -> None:
-    mark(answers["claim_p"], claim(data))
+    hints.compare_parts(answers["claim_p"], claim(data))
 
 
 def question_2(data: Data, answers: Data) -> None:
-    mark(answers["percent_interval"], percentage(data))
+    hints.compare_parts(answers["percent_interval"], percentage(data))
 
 
 def question_3(data: Data, answers: Data) -> None:
-    mark(answers["standard_errors"], errors(data))
+    hints.compare_parts(answers["standard_errors"], errors(data))
 
 
 def question_4(data: Data, answers: Data) -> None:
-    mark(answers["true_and_reported"], variances(data))
+    hints.compare_parts(answers["true_and_reported"], variances(data))
 
 
 def question_6(data: Data, answers: Data) -> None:
-    mark(answers["pairs_needed"], sizes(data))
+    hints.compare_parts(answers["pairs_needed"], sizes(data))
 
 
 def question_7(data: Data, answers: Data) -> None:
-    mark(answers["chance_imbalance"], spread(data))
+    hints.compare_parts(answers["chance_imbalance"], spread(data))
 
 
 def question_8(data: Data, answers: Data) -> None:
-    mark(answers["exact_power"], power(data))
+    hints.compare_parts(answers["exact_power"], power(data))

@@ -1,8 +1,7 @@
 """The key to problem set 6: each student's synthetic studies, and the right answers."""
 
-from collections.abc import Sequence
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from scipy import optimize, stats
 
 import pmbook as pm
 from pmbook import hints
+from pmbook.hints import Part
 
 PAIRS = 24
 CLASS_PAIRS = 8
@@ -19,28 +19,6 @@ TABLE_SIZES = [3, 3, 3, 3, 4, 4, 4, 6, 6, 6, 6]
 
 Data = dict[str, Any]
 Floats = NDArray[np.float64]
-
-
-class Part(NamedTuple):
-    """One number of an answer, the hint for a wrong one, and the likely slips."""
-
-    right: float
-    hint: str
-    slips: Sequence[tuple[float, str]] = ()
-
-    @property
-    def is_clear(self) -> bool:
-        """Whether it is well away from zero, and every slip is well away from it."""
-        gaps = [abs(wrong - self.right) for wrong, _ in self.slips]
-        return abs(self.right) > 1e-3 and all(g > 0.01 * abs(self.right) for g in gaps)
-
-
-def mark(answer: Any, parts: list[Part]) -> None:
-    """Raise the hint for the first number that is wrong."""
-    shape = (len(parts),) if len(parts) > 1 else ()
-    values = np.atleast_1d(hints.numbers(answer, shape))
-    for value, part in zip(values, parts, strict=True):
-        hints.compare(value, part.right, part.hint, slips=part.slips)
 
 
 def draw(rng: np.random.Generator) -> Data:
@@ -319,28 +297,28 @@ def holm(data: Data) -> list[Part]:
 
 
 def question_1(data: Data, answers: Data) -> None:
-    mark(answers["lin_and_slope"], slopes(data))
+    hints.compare_parts(answers["lin_and_slope"], slopes(data))
 
 
 def question_2(data: Data, answers: Data) -> None:
-    mark(answers["adjusted_and_price"], price(data))
+    hints.compare_parts(answers["adjusted_and_price"], price(data))
 
 
 def question_3(data: Data, answers: Data) -> None:
-    mark(answers["later_bounds"], bounds(data))
+    hints.compare_parts(answers["later_bounds"], bounds(data))
 
 
 def question_4(data: Data, answers: Data) -> None:
-    mark(answers["mean_estimate"], spillover(data))
+    hints.compare_parts(answers["mean_estimate"], spillover(data))
 
 
 def question_5(data: Data, answers: Data) -> None:
-    mark(answers["by_classes"], clusters(data))
+    hints.compare_parts(answers["by_classes"], clusters(data))
 
 
 def question_6(data: Data, answers: Data) -> None:
-    mark(answers["holm_p"], holm(data))
+    hints.compare_parts(answers["holm_p"], holm(data))
 
 
 def question_7(data: Data, answers: Data) -> None:
-    mark(answers["on_compliers"], compliers(data))
+    hints.compare_parts(answers["on_compliers"], compliers(data))

@@ -10,6 +10,7 @@ window.MathJax = {
           margin: 0.02,
           maxScale: 4,
           center: false,
+          controls: false, // The arrows would cover a slide's number and its corner.
           hash: true,
           slideNumber: "c",
           transition: "none",

@@ -206,6 +206,14 @@ def check_line(line: Any, sides: Any) -> str:
 @hints.check
 def check_repair(repaired: Any) -> str:
     """Compare with enumeration, for one to eight pairs."""
+    hints.call(repaired, *CASE)
+    # The names that the function uses. A listing would agree, and repair nothing.
+    used = getattr(getattr(repaired, "__code__", None), "co_names", ())
+    hints.require(
+        not {"tosses", "listed_covariance", "couples", "sides"}.intersection(used),
+        "That lists the tosses or the indices again. A theorem needs a formula, made "
+        "of a few sums over the pairs.",
+    )
     rng = np.random.default_rng(0)
     for n in (4, 1, 2, 3, 8):
         d, e = rng.normal(size=(2, n))
