@@ -92,6 +92,16 @@ def test_a_crowded_slide_is_noticed(show, edition, tmp_path):
     assert "Slide 2 (Too much) is too tall." in faults
 
 
+def test_a_short_statement_is_set_larger_than_a_long_one(show, edition, tmp_path):
+    source = tmp_path / "mine.md"
+    statement = "{statement}`cor-mse`\n\n"
+    source.write_text(f"# Mine\n\n## Short\n\n{statement}## Long\n\n{statement * 5}")
+    remake(source, edition.parent / "html", tmp_path / "slides")
+    boxes = show("mine", folder=tmp_path / "slides").locator(".proof")
+    size = "box => parseFloat(getComputedStyle(box).fontSize)"
+    assert boxes.first.evaluate(size) > boxes.last.evaluate(size)
+
+
 def test_a_statement_is_the_books_own(book, tmp_path):
     page = write("## A\n\n{statement}`thm-error-identity`", book, tmp_path)
     on_site = book.article("setup/experiments").select_one("#thm-error-identity")
