@@ -8,11 +8,12 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
-from scipy.spatial.distance import pdist, squareform
+from scipy.optimize import linear_sum_assignment, linprog
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from pmbook import whiten
 from pmbook.matching import MAX_SUBJECTS, bound, exchange, matched_groups, optimal_pairs
+from pmbook.trial.distances import coordinates
 
 
 def ages_and_sex(rng, n):
@@ -125,11 +126,30 @@ def test_left_overs_are_chosen_so_that_no_group_mixes_the_sexes(count, size):
         assert not np.ptp(sex[found.groups], axis=1).any()
 
 
-def test_triples_of_300_points():
-    points = whiten(np.random.default_rng(77).normal(size=(300, 3)))
-    found = checked(points, 3)
-    assert found.total_distance / 3 < 38.2  # Plain reassignment reaches about this.
-    assert found.lower_bound > 0.8 * found.total_distance
+def plain_reassignment(points, rounds, rng):
+    """The total for triples that each release a random member, round after round."""
+    groups = np.argsort(points[:, 0]).reshape(-1, 3)
+    for _ in range(rounds):
+        groups = rng.permuted(groups, axis=1)
+        released, staying = groups[:, 0], groups[:, 1:]
+        costs = cdist(points[staying].mean(axis=1), points[released], "sqeuclidean")
+        _, chosen = linear_sum_assignment(costs)
+        groups[:, 0] = released[chosen]
+    return sum(pdist(points[group], "sqeuclidean").sum() for group in groups)
+
+
+def test_triples_of_300_points_beat_plain_reassignment_on_average():
+    # One search's total moves by about 0.5% with the order of the rows, or with their
+    # last digits. So compare averages, in coordinates that no processor changes.
+    rng = np.random.default_rng(77)
+    points = coordinates(rng.normal(size=(300, 3)), np.ones(3))
+    ours, plain = [], []
+    for _ in range(12):
+        found = checked(rng.permutation(points), 3)
+        assert found.lower_bound > 0.8 * found.total_distance
+        ours.append(found.total_distance)
+        plain.append(plain_reassignment(points, 300, rng))  # As many rounds as ours.
+    assert np.mean(ours) < np.mean(plain)
 
 
 @pytest.mark.parametrize(("count", "size"), [(30, 3), (32, 3), (31, 4)])
