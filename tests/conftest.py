@@ -12,8 +12,14 @@ from threading import Thread
 
 import pytest
 
+from tools.kernels import avoid_port_clashes
+
 SITE = Path(__file__).parents[1] / "_build" / "html"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+
+
+def pytest_configure():
+    avoid_port_clashes()  # Several workers run notebooks at once.
 
 
 def unavailable(reason):

@@ -18,6 +18,7 @@ from sphinx_proof.domain import ProofDomain
 from sphinx_proof.nodes import proof_node
 
 from tools.edition.course import NAME
+from tools.kernels import avoid_port_clashes
 
 DATA_SUFFIXES = {".csv", ".css", ".html", ".js"}
 # These keep nothing while pages are read, but do not say that they can run in parallel.
@@ -88,6 +89,7 @@ def run_in_parallel(app: Sphinx, *_: object) -> None:
     """Run two notebooks at a time, with no progress bars to end up on the page."""
     os.environ["TQDM_DISABLE"] = "1"
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    avoid_port_clashes()
     for name in app.extensions.keys() & UNDECLARED:
         app.extensions[name].parallel_read_safe = True
         app.extensions[name].parallel_write_safe = True

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 import time
 from pathlib import Path
 
@@ -116,7 +117,9 @@ def mixed(tmp_path_factory, witness):
     work["raises"].cells[1:1] = [new_code_cell("1 / 0"), new_code_cell("def broken(:")]
     work["raises"].metadata.kernelspec.name = "a-kernel-on-their-laptop"
     work["dies"].cells.insert(1, new_code_cell("import os; os._exit(1)"))
-    hang = f"""import os, pathlib, time
+    hang = f"""import ipykernel, os, pathlib, time
+transport = ipykernel.get_connection_info(unpack=True)["transport"]
+pathlib.Path({str(witness.with_name("transport"))!r}).write_text(transport)
 pathlib.Path({str(witness)!r}).write_text(str(os.getpid()))
 time.sleep(9999999)"""
     work["hangs"].cells.insert(1, new_code_cell(hang))
@@ -167,6 +170,11 @@ def test_what_people_typed_stays_text(mixed):
         if cell.data_type == "f"
     }
     assert formulas == {("marks", "total (40)")}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Linux only")
+def test_kernels_that_mark_together_cannot_clash_over_a_port(mixed, witness):
+    assert witness.with_name("transport").read_text() == "ipc"
 
 
 def test_a_hanging_notebooks_kernel_is_stopped(mixed, witness):

@@ -68,7 +68,10 @@ def test_a_false_finding_fails_the_build_and_nbval(tmp_path):
 
 def test_without_an_address_there_are_no_buttons_and_a_reader_may_differ(tmp_path):
     small_book(tmp_path, finding=True)
-    assert build(tmp_path).returncode == 0
+    built = build(tmp_path)
+    assert built.returncode == 0
+    if sys.platform == "linux":  # A kernel on TCP says so, and its ports can clash.
+        assert "running over TCP" not in built.stdout + built.stderr
     page = (tmp_path / "_build/html/book/page.html").read_text(encoding="utf-8")
     assert "mybinder" not in page and "colab" not in page
 

@@ -21,6 +21,7 @@ import nbformat
 import psutil
 from nbformat import NotebookNode
 
+from tools import kernels
 from tools.course.personal import key_file
 from tools.course.sources import Question, Source
 
@@ -36,6 +37,14 @@ def test(env):
     from runpy import run_path
 
     run_path("course_key.py")["question_{number}"](run_path("course_data.py"), env)
+"""
+
+# Otter's command, safe to run several times at once. Its folder cannot import tools.
+OTTER = f"""\
+from runpy import run_module, run_path
+
+run_path({kernels.__file__!r})["avoid_port_clashes"]()
+run_module("otter", run_name="__main__")
 """
 
 
@@ -103,7 +112,7 @@ def _run_otter(folder: Path, seconds: float) -> None:
         **dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(folder)),
     }
     process = psutil.Popen(
-        [sys.executable, "-m", "otter", "run", "submission.ipynb"],
+        [sys.executable, "-c", OTTER, "run", "submission.ipynb"],
         cwd=folder,
         env=environment,
         stdin=subprocess.DEVNULL,
