@@ -6,7 +6,9 @@ unanswered, so a blank notebook runs from top to bottom.
 """
 
 import copy
+import dis
 import functools
+import inspect
 import textwrap
 import traceback
 from collections.abc import Callable, Iterable, Sequence
@@ -42,12 +44,15 @@ def patient(
 
     @functools.wraps(function)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result | None:
+        answers = [*args, *kwargs.values()]
         try:
-            _require_answers([*args, *kwargs.values()])
+            _require_answers(answers)
             return function(*args, **kwargs)
+        except Unanswered as hint:
+            _say("…", str(hint))
         except Hint as hint:
-            _say("…" if isinstance(hint, Unanswered) else "✗", str(hint))
-            return None
+            _say("✗", str(hint) + "".join(map(_ignored_arguments, answers)))
+        return None
 
     return run
 
@@ -92,8 +97,11 @@ def numbers(answer: Any, shape: tuple[int, ...] | None = None) -> NDArray[np.flo
     try:
         values = np.asarray(answer, dtype=float)
     except (TypeError, ValueError):
-        kind = type(answer).__name__
-        raise Hint(f"This should be {wanted}. It is a {kind} that is not.") from None
+        if isinstance(answer, str):
+            advice = "Leave out the quotes, and any words."
+        else:
+            advice = f"Yours is of type {type(answer).__name__}: look at what it holds."
+        raise Hint(f"This should be {wanted}. {advice}") from None
     if shape == () and values.size == 1:
         values = values.reshape(())
     require(
@@ -120,6 +128,10 @@ def compare(
 
     ``slips`` lists the values to which common mistakes lead, each with its own hint.
     By default four significant figures are enough.
+
+    >>> compare(9, 3, "Look again.")
+    Traceback (most recent call last):
+    pmbook.hints.Hint: Look again. Yours is about the square of the right value.
     """
     values = numbers(answer, np.shape(expected))
     if np.allclose(values, np.asarray(expected, float), rtol, atol):
@@ -127,7 +139,7 @@ def compare(
     for mistaken, advice in slips:
         if np.allclose(values, np.asarray(mistaken, float), rtol, atol):
             raise Hint(advice)
-    raise Hint(hint)
+    raise Hint(hint + _near_miss(values, np.asarray(expected, float), rtol))
 
 
 class Part(NamedTuple):
@@ -147,7 +159,7 @@ class Part(NamedTuple):
 def compare_parts(answer: Any, parts: Sequence[Part]) -> None:
     """Raise the hint for the first of an answer's numbers that is wrong.
 
-    >>> compare_parts((3, 8), [Part(3, "Add them."), Part(2, "Multiply them.")])
+    >>> compare_parts((3, 7), [Part(3, "Add them."), Part(2, "Multiply them.")])
     Traceback (most recent call last):
     pmbook.hints.Hint: Multiply them.
     """
@@ -211,6 +223,51 @@ def _require_answers(answers: Iterable[Any]) -> None:
             _require_answers(answer.values())
         elif isinstance(answer, list | tuple):
             _require_answers(answer)
+
+
+def _near_miss(
+    values: NDArray[np.float64], right: NDArray[np.float64], rtol: float
+) -> str:
+    """A sentence on a wrong answer that is one step from the right one, or ""."""
+    misses = {
+        "minus": -right,
+        "twice": 2 * right,
+        "half": right / 2,
+        "four times": 4 * right,
+        "a quarter of": right / 4,
+        "√2 times": np.sqrt(2) * right,
+        "1/√2 times": right / np.sqrt(2),
+        "the square of": right**2,
+        "the square root of": np.sqrt(np.where(right >= 0, right, np.nan)),
+    }
+    # Under a loose tolerance, a wrong answer would often fit one of these by chance.
+    tolerance = min(rtol, 0.01)
+    for relation, missed in misses.items():
+        if np.allclose(values, missed, tolerance, atol=0):
+            return f" Yours is about {relation} the right value."
+    return ""
+
+
+def _ignored_arguments(answer: Any) -> str:
+    """A sentence on the arguments that a student's function never reads, or "".
+
+    Such a function has often used one of the notebook's own variables in their place.
+    """
+    if not inspect.isfunction(answer):
+        return ""
+    read = set(answer.__code__.co_cellvars)  # Those that an inner function reads.
+    for step in dis.get_instructions(answer):
+        if "LOAD_FAST" in step.opname:
+            # From Python 3.13, one step may name two variables.
+            read.update(
+                step.argval if isinstance(step.argval, tuple) else [step.argval]
+            )
+    ignored = [
+        name for name in inspect.getargs(answer.__code__).args if name not in read
+    ]
+    if not ignored:
+        return ""
+    return f" Note that {answer.__name__} never uses {' or '.join(ignored)}."
 
 
 def _describe(shape: tuple[int, ...]) -> str:

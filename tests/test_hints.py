@@ -85,3 +85,61 @@ def test_an_error_in_a_students_function_is_shown_with_its_line():
 def test_a_fault_in_the_check_itself_is_not_passed_off_as_a_hint():
     with pytest.raises(KeyError):
         hints.check(lambda answer: {}[answer])(1)
+
+
+def test_words_in_place_of_a_number_are_told_so():
+    with pytest.raises(hints.Hint, match="Leave out the quotes"):
+        hints.numbers("line 4", ())
+
+
+@pytest.mark.parametrize(
+    ("answer", "relation"),
+    [
+        (-9, "minus"),
+        (18, "twice"),
+        (4.5, "half"),
+        (36, "four times"),
+        (2.25, "a quarter of"),
+        (12.73, "√2 times"),
+        (6.364, "1/√2 times"),
+        (81, "the square of"),
+        (3, "the square root of"),
+    ],
+)
+def test_a_near_miss_is_named(answer, relation):
+    with pytest.raises(
+        hints.Hint, match=f"^Wrong. Yours is about {relation} the right"
+    ):
+        hints.compare(answer, 9, "Wrong.")
+
+
+@pytest.mark.parametrize(
+    ("answer", "right"), [(19, 9), (3, -9), (1, 0), ([18, 5], [9, 5])]
+)
+def test_any_other_miss_gets_the_plain_hint(answer, right):
+    with pytest.raises(hints.Hint, match="^Wrong.$"):
+        hints.compare(answer, right, "Wrong.", rtol=0.15)
+
+
+def test_a_wrong_function_is_told_of_the_arguments_that_it_ignores(capsys):
+    @hints.check
+    def check_product(product):
+        hints.compare(hints.call(product, 1, 7), 7, "Multiply.")
+        return "Right."
+
+    in_the_notebook = 5
+
+    def stray(d, e):
+        return d * in_the_notebook
+
+    def nested(d, e):
+        return sum(d + e for _ in range(1))
+
+    for function in (stray, nested, lambda d, e: d + e, lambda d, e: e):
+        check_product(function)
+    assert capsys.readouterr().out.splitlines() == [
+        "✗ Multiply. Note that stray never uses e.",
+        "✗ Multiply.",
+        "✗ Multiply.",
+        "✓ Right.",
+    ]
