@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+import pmbook as pm
 from tests.course.running import code, inside, run, run_all, tasks
 from tools.course.sources import find, for_instructor, for_students, role
 
@@ -65,10 +66,53 @@ def test_each_slip_draws_a_hint_of_its_own(lab):
             run(cell, names)
 
 
+def only_lab(number):
+    return pytest.mark.parametrize(
+        "lab", [LABS[number - 1]], ids=[str(number)], indirect=True
+    )
+
+
+def worked(lab):
+    """The names that the model answers leave."""
+    names = {}
+    run_all(
+        [cell for cell in lab.cells if role(cell) not in ("starter", "slip")], names
+    )
+    return names
+
+
+@only_lab(1)
+def test_no_table_is_made_from_a_wrong_formula(lab, capsys):
+    names = worked(lab)
+    compare = names["kit"].compare_designs
+    assert compare(names["mine"], names["greedy"], lambda pairs, v: 400) is None
+    assert capsys.readouterr().out.startswith("✗")
+
+
+@only_lab(8)
+def test_the_truth_waits_for_a_sound_result_and_a_second_trial_is_noticed(lab, capsys):
+    names = worked(lab)
+    kit, plan, table = names["kit"], names["plan"], names["table"]
+    with_zeros = pm.analyze(
+        pm.join_outcomes(table, names["readings"]), "methane", rng=0
+    )
+    kit.reveal(plan, table, with_zeros, True)
+    assert "true effect" not in capsys.readouterr().out
+    kit.reveal(plan, table, names["result"], True)
+    assert "true effect" in capsys.readouterr().out
+
+    kit.run_trial(plan, table)
+    assert "changed your plan" not in capsys.readouterr().out
+    other = plan | {"covariates": ["age"]}
+    again = pm.assign(names["herd"], ["age"], rng=kit.seed_for(other), id="tag")
+    kit.run_trial(other, again)
+    assert "changed your plan" in capsys.readouterr().out
+
+
 def test_a_lab_has_its_parts_and_its_notes(lab):
     assert "**Read first:**" in lab.cells[0].source
     minutes = re.findall(r"^## .*\((\d+) minutes\)$", text(lab, ""), re.M)
-    assert 70 <= sum(map(int, minutes)) <= 80
+    assert sum(map(int, minutes)) == 75
     for topic in ("Timing", "Draw out", "If time is short"):
         assert f"**{topic}" in text(lab, "notes")
     # Every question, in code or in words, has a model answer of the same type.

@@ -98,6 +98,10 @@ def check_total_distance(total_distance: Any) -> str:
             slips=[
                 (np.sqrt(squares).sum(), "Those are distances. We want their squares."),
                 (squares.mean(), "That is the mean over the pairs. We want the total."),
+                (
+                    squares[0, 0],
+                    "That is the first pair alone. Is your return inside the loop?",
+                ),
                 (100 * squares.sum(), "Keep the table's units, tens of metres."),
             ],
         )
@@ -123,17 +127,17 @@ def check_greedy(pairs: Any) -> str:
 
 @hints.patient
 def show_optimum(mine: Any, greedy: Any) -> None:
-    """Draw the two pairings beside the best one."""
+    """Draw the two pairings, and then the best one."""
     pairings = {"yours": mine, "greedy": greedy, "optimal": _best()}
     totals = {name: _total(pairs) for name, pairs in pairings.items()}
-    _, axes = plots.panels(1, 3, height=3.3)
-    for ax, (name, pairs) in zip(axes, pairings.items(), strict=True):
+    # A figure each: in a small panel, the trees' letters would hide the short pairs.
+    for name, pairs in pairings.items():
+        _, ax = plots.panels(height=4.5)
         _draw(ax, pairs)
         ax.set_title(f"{name}: total {totals[name]:.1f}")
 
 
-@hints.check
-def check_mse(mse: Any) -> str:
+def _verify_mse(mse: Any) -> None:
     """Compare with the average over all 1,024 allocations."""
     N = len(TREES)
     for pairs in (IN_ORDER, _best()):
@@ -142,22 +146,31 @@ def check_mse(mse: Any) -> str:
         hints.compare(
             hints.call(mse, pairs, HARVEST),
             listed,
-            "Take the difference in v within each pair. Square, add, and then scale.",
+            "Take the difference in v within each pair. Square, and add. Then divide: "
+            "the error has the number of trees below the line.",
             slips=[
                 (4 * listed, "Four times too large: 2n is the number of trees, 20."),
                 (
                     N * listed,
                     "The error has 2n below the line, so its square has (2n)².",
                 ),
+                (2 * N * listed, "Your sum is right, but n is not the divisor."),
                 (np.sqrt(listed), "That is the root. We want the mean square itself."),
             ],
         )
+
+
+@hints.check
+def check_mse(mse: Any) -> str:
+    """The formula must match a listing."""
+    _verify_mse(mse)
     return "Your formula matches the average over all 1,024 allocations."
 
 
 @hints.patient
 def compare_designs(mine: Any, greedy: Any, mse: Any) -> pd.DataFrame:
     """The root mean squared error of four designs, by the student's own function."""
+    _verify_mse(mse)
     v, N = HARVEST.to_numpy(), len(TREES)
     errors = {"complete randomization": float(pm.complete(N).mse(v))}
     for name, pairs in {"greedy": greedy, "yours": mine, "optimal": _best()}.items():

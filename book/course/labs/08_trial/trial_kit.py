@@ -17,6 +17,8 @@ HERD = pm.read_subjects(HERE / "trial_herd.csv")
 PILOT = pm.read_subjects(HERE / "trial_pilot.csv")
 COLUMNS = list(HERD.columns.drop("tag"))
 BREAK_EVEN, NOISE, RERUNS = -20, 18, 2_000
+# For each team, the seed of the first trial that the farm ran for it.
+FIRST_SEED: dict[str, int] = {}
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,7 @@ def show_pilot(cows: Any) -> None:
     for ax, name in zip(axes.flat, COLUMNS, strict=True):
         ax.plot(cows[name], cows["methane"], "o", ms=3)
         correlation = cows[name].corr(cows["methane"])
-        ax.set(xlabel=name, title=f"correlation {correlation:z.2f}")
+        ax.set_title(f"{name}\ncorrelation {correlation:z.2f}")
     figure.supylabel("methane (grams a day)", size=11)
 
 
@@ -180,16 +182,20 @@ def _methane(plan: Any, table: Any) -> pd.Series:
 def run_trial(plan: Any, table: Any) -> pd.DataFrame:
     """Feed each cow as the table says, and return the sensors' readings."""
     _verify(plan, table)
+    seed = seed_for(plan)
+    first = FIRST_SEED.setdefault(_name(plan["team"]), seed)
+    if seed != first:
+        print(f"You have changed your plan since the trial with seed {first}.")
+        print("A real farm gives no second try. Your report must give both trials.")
     readings = _methane(plan, table).fillna(0)
-    sent = readings.sample(frac=1, random_state=seed_for(plan)).reset_index()
+    sent = readings.sample(frac=1, random_state=seed).reset_index()
     print(
         f"The farm has sent {len(sent)} readings. They begin:", sent.head(3), sep="\n"
     )
     return sent
 
 
-@hints.check
-def check_result(plan: Any, table: Any, result: Any) -> str:
+def _verify_result(plan: Any, table: Any, result: Any) -> None:
     """Compare with the mean of the differences in the complete pairs."""
     _verify(plan, table)
     hints.require(isinstance(result, pm.Analysis), "Give what pm.analyze returns.")
@@ -201,7 +207,7 @@ def check_result(plan: Any, table: Any, result: Any) -> str:
     hints.require(
         result.n_pairs < len(differences),
         "Look at the smallest readings that the farm sent. Can they be true? Where "
-        "nothing was measured, leave a gap.",
+        "nothing was measured, leave a gap, and do not fill it in.",
     )
     hints.require(
         result.n_pairs == differences.count(),
@@ -214,13 +220,19 @@ def check_result(plan: Any, table: Any, result: Any) -> str:
         "Did each cow get her own reading, and is the analysis unadjusted? The "
         "results are not in the order of your table.",
     )
-    return f"That is the estimate from your {differences.count()} complete pairs."
+
+
+@hints.check
+def check_result(plan: Any, table: Any, result: Any) -> str:
+    """The result must be the plain analysis of the sound readings."""
+    _verify_result(plan, table, result)
+    return f"That is the estimate from your {result.n_pairs} complete pairs."
 
 
 @hints.patient
-def reveal(plan: Any, result: Any, bought: Any) -> None:
-    """Tell the truth, to a team that has made its decision."""
-    hints.require(isinstance(result, pm.Analysis), "Give what pm.analyze returns.")
+def reveal(plan: Any, table: Any, result: Any, bought: Any) -> None:
+    """Tell the truth, to a team that has a sound result and has made its decision."""
+    _verify_result(plan, table, result)
     hints.require(isinstance(bought, bool | np.bool_), "Decide True or False.")
     world, (low, high) = _world(plan["team"]), result.interval
     verb = "covers" if low <= world.effect <= high else "MISSES"
@@ -278,6 +290,7 @@ def check_surprise(surprise: Any) -> str:
             exactly[misses:].sum(),
             "Each team misses with chance 0.05, independently. Which law counts them?",
             slips=[
+                (exactly[: misses + 1].sum(), "That is at most. We want at least."),
                 (exactly[misses + 1 :].sum(), "Your tail leaves out the count itself."),
                 (
                     exactly[misses],

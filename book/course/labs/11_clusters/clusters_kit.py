@@ -57,7 +57,8 @@ def check_alarm_rate(rate: Any) -> str:
     hints.compare(
         share,
         exact,
-        "Draw 1,000 allocations of the 20 surgeries, and test each with by_patients.",
+        "Draw 1,000 allocations of the 20 surgeries, test each with by_patients, and "
+        "count the p-values of 0.05 or less.",
         slips=[(1 - exact, "That is the share with no alarm. Which p-values alarm?")],
         atol=5 * np.sqrt(exact * (1 - exact) / 1000),
     )
@@ -84,7 +85,8 @@ def check_by_surgeries(test: Any) -> str:
         )
         hints.require(
             p < 1.25 * exact,
-            f"{seen} Return the p-value of a test that compares ten numbers with ten.",
+            f"{seen} Compare ten treated means with ten control means. The surgeries "
+            "were not paired.",
         )
     return "Your p-values are close to those of the exact randomization test."
 
@@ -106,13 +108,24 @@ def show_p_values(by_patients: Any, by_surgeries: Any) -> None:
     axes[0].set_ylabel(f"trials, out of {len(W)}")
 
 
+def _audit_icc(quantile: float | None = None) -> float:
+    """The analysis of variance's estimate, or the limit from a quantile of F."""
+    ratio = stats.f_oneway(*Y).statistic
+    if quantile is not None:
+        ratio /= stats.f.ppf(quantile, SURGERIES - 1, Y.size - SURGERIES)
+    return float((ratio - 1) / (ratio + SIZE - 1))
+
+
 @hints.check
 def check_icc(icc: Any) -> str:
     """Compare with the analysis of variance, and give that method's interval."""
-    ratio = stats.f_oneway(*Y).statistic
-    law = stats.f(SURGERIES - 1, Y.size - SURGERIES)
-    ratios = ratio / np.array([1, law.ppf(0.975), law.ppf(0.025)])
-    estimate, low, high = (ratios - 1) / (ratios + SIZE - 1)
+    estimate, low, high = _audit_icc(), _audit_icc(0.975), _audit_icc(0.025)
+    # This slip is too near the right value for the tolerance below to catch it.
+    hints.require(
+        not np.isclose(hints.numbers(icc, ()), estimate / (1 - estimate), rtol=1e-4),
+        "You have divided by the variance within surgeries. The number is close only "
+        "because η is small. Divide by the whole variance.",
+    )
     hints.compare(
         icc,
         estimate,
@@ -145,9 +158,13 @@ def _power(
     return float(stats.ncf.sf(critical**2, 1, freedom, shift**2))
 
 
-def _detectable(K: int, m: int, paired: bool, h: float) -> float:
+def _detectable(K: int, m: int, paired: bool, h: float, icc: float = ICC) -> float:
     """The effect at which the power is 80%."""
-    return float(optimize.brentq(lambda e: _power(e, K, m, paired, h) - 0.8, 0.1, 200))
+
+    def shortfall(effect: float) -> float:
+        return 0.8 - _power(effect, K, m, paired, h, icc)
+
+    return float(optimize.brentq(shortfall, 0.1, 200))
 
 
 @hints.check
@@ -155,7 +172,8 @@ def check_detectable(detectable: Any) -> str:
     """Compare with the effect at which the noncentral t law gives 80% power."""
     advice = {
         (40, 10, False, 0): "Without pairs it is off. Each arm has K/2 surgeries, and "
-        "the variance of a surgery's mean has two parts.",
+        "the variance of a surgery's mean has two parts. It needs SD squared, and the "
+        f"protocol's η of {ICC}.",
         (12, 50, False, 0): "It is right for 40 surgeries, but not for 12. Check the "
         "degrees of freedom.",
         (12, 50, True, 0): "It is right without pairs, but not for pairs that remove "
@@ -164,8 +182,25 @@ def check_detectable(detectable: Any) -> str:
         "variance can pairing reduce?",
     }
     for case, hint in advice.items():
-        answer = hints.call(detectable, *case)
-        hints.compare(answer, _detectable(*case), hint, rtol=0.01)
+        K, m, _, h = case
+        standard_error = SD * np.sqrt(4 * (ICC * (1 - h) + (1 - ICC) / m) / K)
+        hints.compare(
+            hints.call(detectable, *case),
+            _detectable(*case),
+            hint,
+            slips=[
+                (
+                    _detectable(*case, _audit_icc()),
+                    "That uses the audit's η. The protocol's is PLANNED_ICC.",
+                ),
+                (
+                    2.8 * standard_error,
+                    "Your standard error is right, but 2.8 is for a large trial. Use "
+                    "the two t quantiles.",
+                ),
+            ],
+            rtol=0.01,
+        )
     return "At each effect that you give, the t test has a power close to 80%."
 
 
@@ -204,7 +239,7 @@ def check_best(best_unpaired: Any, best_paired: Any) -> str:
         hints.require(
             _detectable(K, m, paired, HOPED) < 1.005 * _options(paired).min(),
             f"The same money can detect a smaller effect {name}. Try every even K, "
-            "each with the largest m that it can afford.",
+            f"each with the largest m that it can afford, at η = {ICC}.",
         )
     figure, ax = plots.panels()
     for name, (_, paired) in plans.items():
