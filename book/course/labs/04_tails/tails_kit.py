@@ -45,8 +45,7 @@ def _same_law(values: Any, reference: Any) -> bool:
     return bool(ks_2samp(values, reference, method="asymp").pvalue > 5e-7)
 
 
-@hints.check
-def check_errors(errors: Any) -> str:
+def _verify_errors(errors: Any) -> None:
     """Try the noise alone, and then compare whole experiments with pmbook's."""
     noise = _run(errors, DESIGNS["perfect balance"], np.zeros(N), seed=1)
     hints.require(
@@ -63,6 +62,11 @@ def check_errors(errors: Any) -> str:
     for name in ("complete randomization", "matched pairs"):
         # Steep means make a wrong allocation easy to see.
         squares = _run(errors, DESIGNS[name], 10 * MU, seed=2) ** 2
+        doubled = pm.squared_errors(DESIGNS[name], _law(20 * MU), DRAWS, 3)
+        hints.require(
+            not _same_law(squares, doubled),
+            "You have counted mu twice. It is already the sum of a pond's two means.",
+        )
         hints.require(
             _same_law(
                 squares, pm.squared_errors(DESIGNS[name], _law(10 * MU), DRAWS, 3)
@@ -71,11 +75,16 @@ def check_errors(errors: Any) -> str:
             "experiment draw its own allocation from the design, and use the mu that "
             "your function is handed?",
         )
-    return "Your errors have the right law in three settings."
 
 
 @hints.check
-def check_margin(margin: Any) -> str:
+def check_errors(errors: Any) -> str:
+    """The simulated errors must have the right law."""
+    _verify_errors(errors)
+    return "Your errors have the right law in three settings."
+
+
+def _verify_margin(margin: Any) -> None:
     """Try the function on lopsided values, for which no normal rule will do."""
     values = 1 - np.random.default_rng(0).exponential(3, 4000)
     found = hints.numbers(hints.call(margin, values), ())
@@ -83,15 +92,22 @@ def check_margin(margin: Any) -> str:
     advice = "Do not assume a normal law: read the bound from the values themselves."
     if share < 0.6:
         advice = "A large negative error is as bad as a large positive one."
+    elif abs(share - 0.975) < 0.001:
+        advice = "Once the signs are gone, all of the 5% lies in one tail."
     hints.require(
         abs(share - 0.95) < 0.001,
         f"Your margin holds {share:.1%} of our lopsided test values. {advice}",
     )
-    return "Your margin holds 95% of our test values."
 
 
 @hints.check
-def check_root_mses(root_mses: Any) -> str:
+def check_margin(margin: Any) -> str:
+    """The margin must hold 95% of any values."""
+    _verify_margin(margin)
+    return "Your margin holds 95% of our test values."
+
+
+def _verify_root_mses(root_mses: Any) -> None:
     """Compare with pmbook's draws of the MSE."""
     for name in ("4 blocks", "complete randomization"):
         values = _run(root_mses, DESIGNS[name], MU, seed=1)
@@ -101,17 +117,34 @@ def check_root_mses(root_mses: Any) -> str:
             np.ptp(values) > 1e-6,
             "Every season has the same value. Draw each one's noise, and add it to mu.",
         )
+        noise = _run(root_mses, DESIGNS[name], np.zeros(N), seed=3)
+        found, due = np.sqrt(np.mean(noise**2)), np.sqrt(_law(MU).rho.sum()) / N
+        hints.require(
+            abs(found / due - 1) < 5 / np.sqrt(2 * DRAWS),
+            f"With equal means your values have root mean square {found:.1f}, and "
+            f"{due:.1f} is due. Z adds two harvests' noise, and design.mse does all "
+            "of the dividing.",
+        )
         hints.require(
             _same_law(values, np.sqrt(mses)),
             "Draw v for each season as in part 1. Then average the squared error over "
             "all of the design's allocations, and take the root.",
         )
+
+
+@hints.check
+def check_root_mses(root_mses: Any) -> str:
+    """The simulated root MSEs must have the right law."""
+    _verify_root_mses(root_mses)
     return "Your values have the right law for two designs."
 
 
 @hints.patient
 def compare_promises(errors: Any, root_mses: Any, margin: Any) -> pd.DataFrame:
     """Each design's two bounds, by the student's own functions."""
+    _verify_errors(errors)
+    _verify_margin(margin)
+    _verify_root_mses(root_mses)
     table = pd.DataFrame()
     for name, design in DESIGNS.items():
         for column, simulate in {"single": root_mses, "simultaneous": errors}.items():
@@ -123,6 +156,9 @@ def compare_promises(errors: Any, root_mses: Any, margin: Any) -> pd.DataFrame:
 @hints.patient
 def show_promises(errors: Any, root_mses: Any, margin: Any, name: str) -> None:
     """Draw a design's two bounds over fresh seasons, with how often they hold."""
+    _verify_errors(errors)
+    _verify_margin(margin)
+    _verify_root_mses(root_mses)
     hints.require(name in DESIGNS, f"The designs are {', '.join(DESIGNS)}.")
     design, bounds, fresh = DESIGNS[name], {}, {}
     for kind, simulate in {"single": root_mses, "simultaneous": errors}.items():
@@ -142,8 +178,7 @@ def show_promises(errors: Any, root_mses: Any, margin: Any, name: str) -> None:
     plots.legend(figure, 2)
 
 
-@hints.check
-def check_chance_within(chance_within: Any) -> str:
+def _verify_chance_within(chance_within: Any) -> None:
     """Compare with pmbook's exact tail, which lists no allocations."""
     for name, mu, bound in [("4 blocks", 3 * MU, 12), ("matched pairs", MU, 5)]:
         design = DESIGNS[name]
@@ -164,12 +199,19 @@ def check_chance_within(chance_within: Any) -> str:
             ],
             rtol=2e-4,
         )
+
+
+@hints.check
+def check_chance_within(chance_within: Any) -> str:
+    """The chance must be exact."""
+    _verify_chance_within(chance_within)
     return "Your chances agree with pm.tail_probability, which takes another route."
 
 
 @hints.patient
 def exact_margins(chance_within: Any, mu: Any) -> pd.DataFrame:
     """The bound at which the student's function reaches 95%, for each design."""
+    _verify_chance_within(chance_within)
 
     def excess(bound: float, design: pm.Design) -> float:
         chance = hints.call(chance_within, design, mu, bound)

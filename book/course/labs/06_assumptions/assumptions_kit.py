@@ -82,12 +82,14 @@ def check_scaled_variance(scaled_variance: Any) -> str:
     ]
     for law, hint in cases:
         answer = hints.call(scaled_variance, law.mu, law.rho, law.kappa4)
-        hints.compare(answer, _exact(law), hint)
+        right = _exact(law)
+        lowered = right - 3 * np.sum(law.rho**2) / (2 * law.n_subjects) ** 2
+        advice = "kappa4 already holds the cumulants. Do not subtract 3ρ² again."
+        hints.compare(answer, right, hint, slips=[(lowered, advice)])
     return "Your function agrees with pmbook in three experiments."
 
 
-@hints.check
-def check_batches(in_batches: Any) -> str:
+def _verify_batches(in_batches: Any) -> None:
     """Each batch must keep its own subjects, and hold them in order."""
     mu = ARRIVALS[:24]
     for size in (4, 12):
@@ -104,12 +106,27 @@ def check_batches(in_batches: Any) -> str:
                 (steps >= 0).all() or (steps <= 0).all(),
                 "The batches have the right patients, but are not sorted.",
             )
+    # hints.call would hide a change to the argument, since it hands over a copy.
+    given = mu.copy()
+    in_batches(given, 12)
+    hints.require(
+        np.array_equal(given, mu),
+        "Your function sorts the array that it is handed, so the order of arrival is "
+        "lost. np.sort gives a sorted copy.",
+    )
+
+
+@hints.check
+def check_batches(in_batches: Any) -> str:
+    """The order must be one that the clinic could use."""
+    _verify_batches(in_batches)
     return "Every batch is sorted, and nobody leaves their batch."
 
 
 @hints.patient
 def show_batches(in_batches: Any) -> None:
     """Draw batches of four and of eight, beside one batch that holds everybody."""
+    _verify_batches(in_batches)
     curves = pd.DataFrame()
     for n in SIZES:
         sizes = {"batches of 4": 4, "batches of 8": 8, "one batch": 2 * n}
@@ -121,6 +138,7 @@ def show_batches(in_batches: Any) -> None:
 @hints.check
 def check_batch_size(size: Any, in_batches: Any) -> str:
     """The size must meet the target, and the next size down must miss it."""
+    _verify_batches(in_batches)
     chosen, n = float(hints.numbers(size, ())), len(ARRIVALS) // 2
     hints.require(chosen in BATCHES, f"Choose one of {BATCHES}.")
     size = int(chosen)
@@ -133,8 +151,7 @@ def check_batch_size(size: Any, in_batches: Any) -> str:
     return f"Batches of {size} end {excess:.0%} above 1/2, and no smaller size will do."
 
 
-@hints.check
-def check_heavy(heavy: Any) -> str:
+def _verify_heavy(heavy: Any) -> None:
     """Compare with the fourth moment of a sum of 2n terms, from SciPy's t law."""
     for n, df in ((3, 5), (10, 4.5), (4, 9)):
         fourth = stats.t.moment(4, df) / stats.t.var(df) ** 2
@@ -151,12 +168,19 @@ def check_heavy(heavy: Any) -> str:
                 (0.5, "That is the value for normal noise. Where does df come in?"),
             ],
         )
+
+
+@hints.check
+def check_heavy(heavy: Any) -> str:
+    """The scaled variance must be right for three t laws."""
+    _verify_heavy(heavy)
     return "Your function agrees with the moments of SciPy's t law."
 
 
 @hints.patient
 def show_heavy(heavy: Any) -> None:
     """Draw the exact curves for three t laws."""
+    _verify_heavy(heavy)
     curves = pd.DataFrame()
     for df in (4.1, 4.5, 8):
         for n in 4 ** np.arange(2, 8):
@@ -178,20 +202,24 @@ def simulate_heavy(heavy: Any, df: float, seed: int) -> pd.DataFrame:
     return table.rename_axis("pairs").round(2)
 
 
-@hints.check
-def check_seasons(seasons: Any) -> str:
+def _verify_seasons(seasons: Any) -> None:
     """Compare with the raw moments of a mixture of two scaled chi-square laws."""
     for variances in ((0.5, 1.5), (1.0, 1.0), (0.2, 3.0)):
         laws = [stats.chi2(1, scale=rho / 2) for rho in variances]
         first, second = (np.mean([law.moment(k) for law in laws]) for k in (1, 2))
+        within = np.mean([law.var() for law in laws])
+        between = np.var([law.mean() for law in laws])
         hints.compare(
             hints.call(seasons, *variances),
             second - first**2,
             "Write down the mean and the variance of nL in each kind of season. "
-            "Then join them by the law of total variance.",
+            "Then join them by the law of total variance."
+            if np.mean(variances) == 1
+            else "That is right when the two variances average 1. Make it work for "
+            "any two.",
             slips=[
                 (
-                    np.mean([law.var() for law in laws]),
+                    within,
                     "That is one of the two terms. The mean of nL moves with the "
                     "season too.",
                 ),
@@ -199,22 +227,33 @@ def check_seasons(seasons: Any) -> str:
                     2 * first**2,
                     "That is the theorem's limit, which needs independent noise.",
                 ),
+                (
+                    within + 2 * between,
+                    "Your variance of the two means is twice too large. Each has "
+                    "chance 1/2, so average their squared gaps from the overall mean.",
+                ),
             ],
         )
+
+
+@hints.check
+def check_seasons(seasons: Any) -> str:
+    """The scaled variance must be right for any two seasons."""
+    _verify_seasons(seasons)
     return "Your function gives the variance of the mixture."
 
 
 @hints.patient
 def show_seasons(seasons: Any) -> None:
     """Draw three climates, all with an average variance of 1."""
+    _verify_seasons(seasons)
     curves = pd.DataFrame(index=SIZES)
     for calm, stormy in ((1, 1), (0.5, 1.5), (0.1, 1.9)):
         curves[f"{calm} or {stormy}"] = _value(seasons, calm, stormy)
     _draw(curves)
 
 
-@hints.check
-def check_dominant(dominant: Any) -> str:
+def _verify_dominant(dominant: Any) -> None:
     """Compare with the moments of a sum of two terms: the giant, and all the rest."""
     for n, kurtosis in ((4, 3), (4, 1), (9, 6)):
         # Both terms have variance n, and the second is normal.
@@ -228,12 +267,19 @@ def check_dominant(dominant: Any) -> str:
             else "A normal giant is right, but others are not. How does a fourth "
             "cumulant grow with the variance?",
         )
+
+
+@hints.check
+def check_dominant(dominant: Any) -> str:
+    """The scaled variance must be right for three kinds of giant."""
+    _verify_dominant(dominant)
     return "Your function is right for all three kinds of giant."
 
 
 @hints.patient
 def show_dominant(dominant: Any) -> None:
     """Draw the curves for three kinds of giant."""
+    _verify_dominant(dominant)
     curves = pd.DataFrame()
     for name, kurtosis in {"coin": 1, "normal": 3, "Laplace": 6}.items():
         for n in SIZES:
