@@ -55,8 +55,7 @@ def _plan(sets: Any, draws: Any) -> tuple[int, int]:
     return sets, draws
 
 
-@hints.check
-def check_differences(differences: Any) -> str:
+def _verify_differences(differences: Any) -> None:
     """The mean must be within five standard errors of the exact gap, on two sets."""
     rng, draws = np.random.default_rng(0), 20_000
     # The second set has other gaps, which catches a function that ignores X.
@@ -76,27 +75,42 @@ def check_differences(differences: Any) -> str:
         not np.array_equal(first, second),
         "Two calls gave the same draws. Use the rng that is passed in.",
     )
+
+
+@hints.check
+def check_differences(differences: Any) -> str:
+    """The simulation must agree with the exact gap."""
+    _verify_differences(differences)
     return "On two sets of subjects, your mean agrees with the exact gap."
+
+
+def _verify_mean_and_se(mean_and_se: Any) -> None:
+    """Compare with SciPy."""
+    values = np.random.default_rng(0).exponential(3, 400)
+    mean, se = hints.numbers(hints.call(mean_and_se, values), (2,))
+    hints.compare(mean, values.mean(), "Return the mean first.", rtol=0.01)
+    hints.compare(
+        se,
+        stats.sem(values),
+        "The mean is right. How does its variance depend on the number of values? "
+        "The standard error is the root of that variance.",
+        slips=[(values.std(), "That is the spread of one value, and not of a mean.")],
+        rtol=0.01,
+    )
 
 
 @hints.check
 def check_mean_and_se(mean_and_se: Any) -> str:
-    """Compare with SciPy."""
-    values = np.random.default_rng(0).exponential(3, 400)
-    mean = values.mean()
-    hints.compare(
-        hints.call(mean_and_se, values),
-        [mean, stats.sem(values)],
-        "Return the mean first. How does its variance depend on the number of values?",
-        slips=[([mean, values.std()], "That is the spread of one value, not a mean.")],
-        rtol=0.01,
-    )
+    """Both numbers must be right."""
+    _verify_mean_and_se(mean_and_se)
     return "Your mean and standard error agree with SciPy's."
 
 
 @hints.patient
 def replicate(differences: Any, mean_and_se: Any, seed: int) -> pd.DataFrame:
     """Repeat the report's simulation, on its own subjects."""
+    _verify_differences(differences)
+    _verify_mean_and_se(mean_and_se)
     values = hints.call(differences, REPORTED, 40_000, np.random.default_rng(seed))
     gap, se = hints.numbers(hints.call(mean_and_se, values), (2,))
     row = {"gap": gap, "two standard errors": 2 * se, "exact": exact_gap(REPORTED)}
@@ -107,6 +121,7 @@ def replicate(differences: Any, mean_and_se: Any, seed: int) -> pd.DataFrame:
 def run_study(differences: Any, sets: Any, draws: Any, seed: int) -> NDArray[Any]:
     """A table of differences, with a row for each new set and a column per draw."""
     sets, draws = _plan(sets, draws)
+    _verify_differences(differences)
     rng, rows = np.random.default_rng(seed), []
     for _ in range(sets):
         row = hints.call(differences, new_subjects(rng), draws, rng)
@@ -125,8 +140,7 @@ def show_sets(table: Any) -> None:
     ax.set(xlabel="set of subjects", ylabel="gap (pairs minus strata)")
 
 
-@hints.check
-def check_split(split: Any) -> str:
+def _verify_split(split: Any) -> None:
     """Try a large table that is made from two known variances."""
     rng, within, between = np.random.default_rng(0), 4, 0.25
     gaps = rng.normal(1, between**0.5, (4000, 1))
@@ -139,31 +153,42 @@ def check_split(split: Any) -> str:
         "averaged over the rows.",
         rtol=0.055,  # the standard error is 0.5%, and ddof=0 takes off 5%
     )
+    scatter = table.mean(axis=1).var(ddof=1)
+    hints.require(
+        not np.isclose(given[1], scatter - given[0] / len(table)),
+        "K is the number of draws in a row, and not the number of rows.",
+    )
     hints.compare(
         given[1],
         between,
         "The second number is out. Start from the variance of the rows' means.",
         slips=[
             (
-                np.var(table.mean(axis=1)),
+                scatter,
                 "The rows' means would vary even if all sets had the same gap. "
                 "By how much?",
             )
         ],
         rtol=0.2,  # five standard errors
     )
+
+
+@hints.check
+def check_split(split: Any) -> str:
+    """The function must recover both variances."""
+    _verify_split(split)
     return "Your function recovers both variances of a table that we made."
 
 
 @hints.patient
 def describe_pilot(split: Any, pilot: Any) -> pd.DataFrame:
     """The two variances, by the student's own function."""
+    _verify_split(split)
     variances = hints.numbers(hints.call(split, pilot), (2,))
     return pd.DataFrame({"variance": variances}, index=["within", "between"])
 
 
-@hints.check
-def check_planned_se(planned_se: Any) -> str:
+def _verify_planned_se(planned_se: Any) -> None:
     """The variance of a mean is the mean of the covariances of all its terms."""
     for sets, draws, within, between in ((3, 5, 2.0, 0.7), (8, 2, 0.3, 1.5)):
         set_of = np.repeat(np.arange(sets), draws)
@@ -181,12 +206,20 @@ def check_planned_se(planned_se: Any) -> str:
                 ),
             ],
         )
+
+
+@hints.check
+def check_planned_se(planned_se: Any) -> str:
+    """The formula must hold for any plan."""
+    _verify_planned_se(planned_se)
     return "Your standard error is right for two plans."
 
 
 @hints.check
 def check_plan(sets: Any, draws: Any, planned_se: Any, split: Any, pilot: Any) -> str:
     """By the student's own formula and pilot, a plan must be near the best."""
+    _verify_split(split)
+    _verify_planned_se(planned_se)
     sets, draws = _plan(sets, draws)
     variances = hints.numbers(hints.call(split, pilot), (2,))
     hints.require((variances > 0).all(), "Both of the pilot's variances must be > 0.")
@@ -209,8 +242,7 @@ def check_plan(sets: Any, draws: Any, planned_se: Any, split: Any, pilot: Any) -
     return f"Expect a standard error of {se(sets, draws):.4f}, within 10% of the best."
 
 
-@hints.check
-def check_result(result: Any, study: Any) -> str:
+def _verify_result(result: Any, study: Any) -> tuple[float, float]:
     """Compare with the jackknife, which leaves out one set at a time."""
     gap, se = hints.numbers(result, (2,))
     sets, draws = study.shape
@@ -225,13 +257,20 @@ def check_result(result: Any, study: Any) -> str:
         slips=[(2 * jackknife, "That is two standard errors. Give one.")],
         rtol=0.03,
     )
+    return gap, se
+
+
+@hints.check
+def check_result(result: Any, study: Any) -> str:
+    """The standard error must treat the set as the unit."""
+    gap, se = _verify_result(result, study)
     return f"Your estimate is {gap:.4f} ± {2 * se:.4f}, at two standard errors."
 
 
 @hints.patient
-def reveal(result: Any) -> pd.DataFrame:
+def reveal(result: Any, study: Any) -> pd.DataFrame:
     """Draw the exact gaps of 2,000 new sets, under the student's interval."""
-    gap, se = hints.numbers(result, (2,))
+    gap, se = _verify_result(result, study)
     rng = np.random.default_rng(2000)
     gaps = np.array([exact_gap(new_subjects(rng)) for _ in range(2000)])
     black, purple, brown, grey = plots.NEUTRAL[:4]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import optimize, stats
 
 from pmbook import hints, plots
@@ -120,31 +120,65 @@ def _whole(answer: Any, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-@hints.check
-def check_rejects(rejects: Any) -> str:
+def _verify_rejects(rejects: Any) -> None:
     """Compare 10,000 simulated trials with the noncentral t law, at two sizes."""
     rng, trials = np.random.default_rng(0), 10_000
-    for pairs, nights, hint in (
-        (40, 3, "Which noise lasts for all of a pair's nights, and how large is it?"),
-        (4, 9, "With few pairs, is your threshold that of the t test?"),
-    ):
-        rejected = hints.numbers(hints.call(rejects, pairs, nights, trials, rng))
+    studies = [(40, 3), (4, 9)]  # pairs and nights
+    rates = []
+    for study in studies:
+        rejected = hints.numbers(hints.call(rejects, *study, trials, rng))
         hints.require(
             rejected.shape == (trials,) and np.isin(rejected, (0, 1)).all(),
             "Give back one True or False for each trial.",
         )
-        exact = t_power(pairs, _variance(nights, _V))
-        hints.require(
-            abs(rejected.mean() - exact) < 4.5 * np.sqrt(exact * (1 - exact) / trials),
-            f"With {pairs} pairs and {nights} nights you reject {rejected.mean():.0%} "
-            f"of the time, where theory says {exact:.0%}. {hint}",
-        )
+        rates.append(rejected.mean())
+
+    def fits(powers: Any) -> bool:
+        margins = 4.5 * np.sqrt(powers * (1 - powers) / trials)
+        return bool(np.all(abs(np.array(rates) - powers) < margins))
+
+    pairs = np.array([n for n, _ in studies])
+    variances = np.array([_variance(m, _V) for _, m in studies])
+    exact = t_power(pairs, variances)
+    if fits(exact):
+        return
+    statistic = stats.nct(pairs - 1, EFFECT / np.sqrt(variances / pairs))
+    slips = [
+        (1 - exact, "Does a test reject when its p-value is large, or small?"),
+        (statistic.sf(stats.t.ppf(0.95, pairs - 1)), "Is your test two-sided?"),
+        (
+            statistic.sf(1.96) + statistic.cdf(-1.96),
+            "With few pairs, is your threshold that of the t test?",
+        ),
+        (
+            0.05,
+            "Did you add the effect, and give rng.normal the root of each variance?",
+        ),
+    ]
+    advice = next(
+        (hint for powers, hint in slips if fits(powers)),
+        "Is your effect 20? Which noise lasts for all of a pair's nights, and how "
+        "large is it?",
+    )
+    worst = np.argmax(abs(rates - exact))
+    raise hints.Hint(
+        f"With {pairs[worst]} pairs and {studies[worst][1]} nights you reject "
+        f"{rates[worst]:.0%} of the time, where theory says {exact[worst]:.0%}. "
+        f"{advice}"
+    )
+
+
+@hints.check
+def check_rejects(rejects: Any) -> str:
+    """The simulation must agree with theory."""
+    _verify_rejects(rejects)
     return "Your simulation agrees with the noncentral t law, at both sizes."
 
 
 @hints.patient
 def compare_powers(rejects: Any, nights: Any) -> pd.DataFrame:
     """The power near the formula's size, by three routes."""
+    _verify_rejects(rejects)
     nights = _whole(nights, "nights", 1, PILOT_NIGHTS)
     variance, rng = _variance(nights, _V), np.random.default_rng(1)
     size, rows = int(np.ceil(_size(variance))), {}
@@ -159,8 +193,7 @@ def compare_powers(rejects: Any, nights: Any) -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis("pairs").round(3)
 
 
-@hints.check
-def check_worlds(worlds: Any) -> str:
+def _verify_worlds(worlds: Any) -> NDArray[np.float64]:
     """Compare the draws with the inverse gamma law, at three of its quantiles."""
     draws = hints.numbers(worlds)
     hints.require(
@@ -171,9 +204,16 @@ def check_worlds(worlds: Any) -> str:
         hints.require(
             abs(share - q) < 4.5 * np.sqrt(q * (1 - q) / draws.size),
             f"{share:.0%} of your worlds are below {_LAW.ppf(q):,.0f}, and {q:.0%} "
-            "should be. Is the ratio the right way up, with 9 degrees of freedom?",
+            "should be. Is the ratio the right way up? It has a factor of 9, as well "
+            "as 9 degrees of freedom.",
         )
-    low, high = np.quantile(draws, [0.1, 0.9])
+    return draws
+
+
+@hints.check
+def check_worlds(worlds: Any) -> str:
+    """The draws must follow the law of the true V."""
+    low, high = np.quantile(_verify_worlds(worlds), [0.1, 0.9])
     return f"In 80% of your worlds the true V is between {low:,.0f} and {high:,.0f}."
 
 
@@ -204,7 +244,7 @@ def show_doubt(nights: Any, worlds: Any) -> None:
     pairs = 2
     while t_power(pairs, _variance(nights, _V)) < 0.8:
         pairs += 1
-    powers = t_power(pairs, _variance(nights, hints.numbers(worlds)))
+    powers = t_power(pairs, _variance(nights, _verify_worlds(worlds)))
     _, ax = plots.panels()
     ax.hist(powers, np.linspace(0, 1, 41), color=plots.NEUTRAL[3])
     ax.axvline(0.8, ls="--")

@@ -56,8 +56,7 @@ def _chance(rule: Any, *arguments: Any) -> float:
     return chance
 
 
-@hints.check
-def check_blocks(blocks: Any) -> str:
+def _verify_blocks(blocks: Any) -> None:
     """List the design's allocations, and count how each beginning goes on."""
     for size in (4, 2, 6):
         W = pm.blocks(np.arange(2 * size) // size).allocations().astype(int)
@@ -71,11 +70,16 @@ def check_blocks(blocks: Any) -> str:
                     f"the allocations that begin so, {share:.3g} go on with treatment. "
                     "What is left in the current block?",
                 )
-    return "Your chances match the lists of all allocations, for three sizes of block."
 
 
 @hints.check
-def check_coins(biased_coin: Any, big_stick: Any) -> str:
+def check_blocks(blocks: Any) -> str:
+    """The chances must be those of the design."""
+    _verify_blocks(blocks)
+    return "Your chances match the lists of all allocations, for three sizes of block."
+
+
+def _verify_coins(biased_coin: Any, big_stick: Any) -> None:
     """Try both rules on cases that were worked by hand."""
     cases = [
         ("biased_coin", biased_coin, [], 0.7, 0.5),
@@ -97,6 +101,12 @@ def check_coins(biased_coin: Any, big_stick: Any) -> str:
             f"{name}({past}, {setting}) gives {chance:.3g}. What is D here, and what "
             "does the rule say for that D?",
         )
+
+
+@hints.check
+def check_coins(biased_coin: Any, big_stick: Any) -> str:
+    """Both rules must follow their definitions."""
+    _verify_coins(biased_coin, big_stick)
     return "Both rules get our test cases right."
 
 
@@ -124,8 +134,17 @@ def simulate(
     return runs
 
 
-@hints.check
-def check_share(share_right: Any) -> str:
+@hints.patient
+def run_menu(
+    menu: Any, blocks: Any, biased_coin: Any, big_stick: Any
+) -> dict[str, np.ndarray] | None:
+    """Simulate the menu, once the three rules that it is made from are right."""
+    _verify_blocks(blocks)
+    _verify_coins(biased_coin, big_stick)
+    return simulate(menu)
+
+
+def _verify_share(share_right: Any) -> None:
     """Try the function on allocations whose guesses were counted by hand."""
     cases = [
         ([[1, -1, -1, 1]], 3 / 4),
@@ -140,6 +159,12 @@ def check_share(share_right: Any) -> str:
             f"{expected:.3g}. Does each guess use only the earlier patients, and does "
             "a tie score a half?",
         )
+
+
+@hints.check
+def check_share(share_right: Any) -> str:
+    """The score must match a count."""
+    _verify_share(share_right)
     return "Your function agrees with three counts by hand."
 
 
@@ -155,6 +180,7 @@ def tradeoff(runs: Any, share_right: Any) -> pd.DataFrame:
 @hints.patient
 def show_tradeoff(runs: Any, share_right: Any) -> pd.DataFrame:
     """Draw the one against the other, and list both."""
+    _verify_share(share_right)
     table = tradeoff(runs, share_right)
     _, ax = plots.panels(height=4.2)
     # Rules whose names begin with the same two words are one family.

@@ -63,9 +63,15 @@ def _confounded(chosen: Any) -> list[str]:
 def check_lost(lost: Any) -> str:
     """Compare with the signs within a group, for all 105 choices."""
     for chosen in combinations(EFFECTS, 2):
-        answer, right = set(_names(hints.call(lost, *chosen))), set(_confounded(chosen))
+        listed = _names(hints.call(lost, *chosen))
+        answer, right = set(listed), set(_confounded(chosen))
         case = f"For {chosen[0]} and {chosen[1]}"
         hints.require(set(chosen) <= answer, f"{case}, list those two as well.")
+        hints.require(
+            answer != set(chosen) or len(listed) == 2,
+            f"{case} you list {', '.join(listed)}, so one effect comes twice. What is "
+            "a sign times itself?",
+        )
         hints.require(
             answer != set(chosen),
             f"{case}, more is lost. If two signs are the same all through a bake, "
@@ -80,12 +86,16 @@ def check_lost(lost: Any) -> str:
     return "Your function is right for all 105 choices."
 
 
+def _verify_chosen(chosen: Any) -> None:
+    missed = " and ".join(name for name in _confounded(chosen) if name in NEEDED)
+    hints.require(not missed, f"That gives up {missed}, which the baker needs.")
+
+
 @hints.check
 def check_chosen(chosen: Any) -> str:
     """The choice must spare what the baker needs."""
+    _verify_chosen(chosen)
     lost = _confounded(chosen)
-    missed = " and ".join(name for name in lost if name in NEEDED)
-    hints.require(not missed, f"That gives up {missed}, which the baker needs.")
     return f"You give up {', '.join(lost)}, and keep all that the baker needs."
 
 
@@ -104,8 +114,7 @@ def _dealt(deal: Any, chosen: Any, rng: np.random.Generator) -> NDArray[np.str_]
     return schedule
 
 
-@hints.check
-def check_deal(deal: Any, chosen: Any) -> str:
+def _verify_deal(deal: Any, chosen: Any) -> None:
     """Deal many times, and look at where the present recipe goes."""
     rng, draws = np.random.default_rng(0), 400
     is_plain = np.array([_dealt(deal, chosen, rng) == "-" for _ in range(draws)])
@@ -132,12 +141,26 @@ def check_deal(deal: Any, chosen: Any) -> str:
         about_a_quarter(is_plain.any(axis=2)),
         "A group favours some of the bakes. Which days it gets should be chance too.",
     )
+    # One shuffle of the four groups leaves a group only four possible sets of days.
+    hints.require(
+        len(np.unique(is_plain.any(axis=2), axis=0)) > 4,
+        "A group's first day foretells its other two. Shuffle the twelve bakes, and "
+        "not just the four groups.",
+    )
+
+
+@hints.check
+def check_deal(deal: Any, chosen: Any) -> str:
+    """Both the days and the tins must be left to chance."""
+    _verify_deal(deal, chosen)
     return "The groups go to bakes at random, and the recipes to tins."
 
 
 @hints.patient
 def bake(deal: Any, chosen: Any, seed: int) -> pd.DataFrame:
     """Deal once and run the trial. The table has a row for each loaf."""
+    _verify_chosen(chosen)
+    _verify_deal(deal, chosen)
     recipes = _dealt(deal, chosen, np.random.default_rng(seed)).ravel()
     loaves = SEALED[["bake", "tin"]].assign(recipe=recipes)
     volumes = [SEALED.at[row, recipe] for row, recipe in enumerate(recipes)]
@@ -162,8 +185,7 @@ def _regression(loaves: pd.DataFrame) -> tuple[pd.Series, float, int]:
     return pd.Series(slopes[: balanced.shape[1]], balanced.columns), error, freedom
 
 
-@hints.check
-def check_estimate(estimate: Any, loaves: Any) -> str:
+def _verify_estimate(estimate: Any, loaves: Any) -> None:
     """Compare with a regression on the bakes and the signs."""
     right = _regression(loaves)[0]
     answers = [hints.numbers(hints.call(estimate, loaves, e), ()) for e in right.index]
@@ -177,12 +199,23 @@ def check_estimate(estimate: Any, loaves: Any) -> str:
             (-right, "The wrong way round: take the minus loaves from the plus."),
         ],
     )
+
+
+@hints.check
+def check_estimate(estimate: Any, loaves: Any) -> str:
+    """The balanced effects must match least squares."""
+    _verify_estimate(estimate, loaves)
     return "Your twelve balanced effects agree with least squares."
 
 
 @hints.check
 def check_standard_error(standard_error: Any, loaves: Any) -> str:
     """Compare with the same regression."""
+    hints.require(
+        not (isinstance(standard_error, float) and np.isnan(standard_error)),
+        "This is NaN. Was the sum negative after step 2? The bakes' means have "
+        "already taken the confounded effects away.",
+    )
     _, right, freedom = _regression(loaves)
     recount = (
         "Count the degrees of freedom again. The bakes use some, and so do the "
@@ -197,7 +230,10 @@ def check_standard_error(standard_error: Any, loaves: Any) -> str:
         slips=[
             (right / 2, "Half the size. An effect is a difference of two means of 24."),
             (right * np.sqrt(12), "That is S, for one loaf. Step 4 remains."),
+            (12 * right**2, "That is the mean square of step 3. Step 4 remains."),
+            (right**2, "That is the variance of an effect. Take its root."),
             *miscounts,
+            (round(right, 1), "That is close. Give at least two decimal places."),
         ],
         atol=0.005,  # two decimal places will do
     )
@@ -207,6 +243,7 @@ def check_standard_error(standard_error: Any, loaves: Any) -> str:
 @hints.patient
 def show_effects(estimate: Any, loaves: Any) -> None:
     """Draw the student's estimates, with intervals for the balanced ones."""
+    _verify_estimate(estimate, loaves)
     balanced, error, freedom = _regression(loaves)
     values = [hints.numbers(hints.call(estimate, loaves, e), ()) for e in EFFECTS]
     found = pd.Series(np.array(values), EFFECTS)
