@@ -95,6 +95,9 @@ def numbers(answer: Any, shape: tuple[int, ...] | None = None) -> NDArray[np.flo
     _require_answers([answer])
     wanted = "numbers" if shape is None else _describe(shape)
     try:
+        if np.iscomplexobj(answer):  # np.linalg.eigvals may give real numbers so.
+            answer = np.real_if_close(answer, tol=1e-9)
+            require(np.isrealobj(answer), "This holds complex numbers, and should not.")
         values = np.asarray(answer, dtype=float)
     except (TypeError, ValueError):
         if isinstance(answer, str):

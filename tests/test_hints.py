@@ -22,6 +22,7 @@ def test_a_right_number_passes_in_any_wrapping(answer):
         (5, "Doubled"),
         ([2.5, 2.5], "should be one number, but it is 2 numbers"),
         (np.nan, "NaN"),
+        (np.array([2.5 + 1j]), "complex"),
         ("two", "should be one number"),
         (len, "should be one number"),
         ([[1], [2, 3]], "should be one number"),
@@ -85,6 +86,10 @@ def test_an_error_in_a_students_function_is_shown_with_its_line():
 def test_a_fault_in_the_check_itself_is_not_passed_off_as_a_hint():
     with pytest.raises(KeyError):
         hints.check(lambda answer: {}[answer])(1)
+
+
+def test_rounding_in_an_imaginary_part_is_dropped():
+    assert hints.numbers(np.array([2.5 + 1e-16j, 1])).tolist() == [2.5, 1]
 
 
 def test_words_in_place_of_a_number_are_told_so():
