@@ -44,9 +44,19 @@ def test_a_blank_lab_runs_to_its_end_and_passes_no_check(lab):
         assert reply == "… Not answered yet.\n"
 
 
-def test_each_slip_draws_a_hint_of_its_own(lab):
+def slips_handed_on(cell, slips):
+    """The slips that define a function which this given cell passes to the kit."""
+    # This figure is meant to show what a wrong test does.
+    if role(cell) or "show_p_values" in cell.source:
+        return []
+    passed = " ".join(re.findall(r"kit\.\w+\((.*)\)", cell.source))
+    words = set(re.findall(r"\w+", passed))
+    return [s for s in slips if words & set(re.findall(r"^def (\w+)", s.source, re.M))]
+
+
+def test_each_slip_draws_a_hint_of_its_own_and_nothing_is_built_on_it(lab):
     opening, parts = tasks(lab.cells)
-    names = {}
+    names, first_slips = {}, []
     run_all(opening, names)
     for task in parts:
         checks = [cell for cell in task.rest if role(cell) == "check"]
@@ -62,36 +72,19 @@ def test_each_slip_draws_a_hint_of_its_own(lab):
             assert hint.startswith("✗") and "Your function stopped" not in hint, hint
             hints.append(hint)
         assert len(set(hints)) == len(hints)
+        first_slips += task.slips[:1]
         for cell in task.rest:
+            for slip in slips_handed_on(cell, first_slips):
+                mistaken = names.copy()
+                run(slip, mistaken)
+                assert run(cell, mistaken).startswith("✗"), cell.source
             run(cell, names)
 
 
-def only_lab(number):
-    return pytest.mark.parametrize(
-        "lab", [LABS[number - 1]], ids=[str(number)], indirect=True
-    )
-
-
-def worked(lab):
-    """The names that the model answers leave."""
-    names = {}
-    run_all(
-        [cell for cell in lab.cells if role(cell) not in ("starter", "slip")], names
-    )
-    return names
-
-
-@only_lab(1)
-def test_no_table_is_made_from_a_wrong_formula(lab, capsys):
-    names = worked(lab)
-    compare = names["kit"].compare_designs
-    assert compare(names["mine"], names["greedy"], lambda pairs, v: 400) is None
-    assert capsys.readouterr().out.startswith("✗")
-
-
-@only_lab(8)
+@pytest.mark.parametrize("lab", [LABS[7]], ids=["trial"], indirect=True)
 def test_the_truth_waits_for_a_sound_result_and_a_second_trial_is_noticed(lab, capsys):
-    names = worked(lab)
+    names = {}
+    run_all(for_instructor(lab).cells, names)
     kit, plan, table = names["kit"], names["plan"], names["table"]
     with_zeros = pm.analyze(
         pm.join_outcomes(table, names["readings"]), "methane", rng=0

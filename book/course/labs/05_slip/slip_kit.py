@@ -93,8 +93,7 @@ def _table(sides: Any, d: Any, e: Any) -> pd.DataFrame:
     return table
 
 
-@hints.check
-def check_covariance(listed_covariance: Any) -> str:
+def _verify_covariance(listed_covariance: Any) -> None:
     """Compare with the allocations that pmbook lists."""
     for d, e in (CASE, (CASE[0][:3], CASE[1][1:])):
         right, tosses = _listed(d, e), 2 ** len(d)
@@ -111,12 +110,19 @@ def check_covariance(listed_covariance: Any) -> str:
                 (np.mean(_squares(d) * _squares(e)), "Now take off the means."),
             ],
         )
+
+
+@hints.check
+def check_covariance(listed_covariance: Any) -> str:
+    """The listing must be right before it can judge a theorem."""
+    _verify_covariance(listed_covariance)
     return "Your function agrees with pmbook's list of allocations."
 
 
 @hints.patient
 def repeat_check(listed_covariance: Any, d: Any, e: Any) -> None:
     """Print the manuscript's theorem beside the student's enumeration."""
+    _verify_covariance(listed_covariance)
     d, e = _case(d, e)
     listed = float(hints.numbers(hints.call(listed_covariance, d, e), ()))
     print(f"theorem:     {_printed(d, e):,.10g}")
@@ -147,8 +153,7 @@ def check_couples(couples: Any) -> str:
     return "Your function adds the terms that define G."
 
 
-@hints.check
-def check_sides(sides: Any) -> str:
+def _verify_sides(sides: Any) -> None:
     """Each side must be what the manuscript prints, whether or not the two agree."""
     table = _table(sides, *CASE)
     for line in LINES:
@@ -158,12 +163,19 @@ def check_sides(sides: Any) -> str:
                 f"The {side} side of line {line} is not what the manuscript prints. "
                 "Compute each side from its own definition, and correct nothing.",
             )
+
+
+@hints.check
+def check_sides(sides: Any) -> str:
+    """A slip in the copying would be taken for a slip in the proof."""
+    _verify_sides(sides)
     return "You have copied all seven lines faithfully. That does not make them true."
 
 
 @hints.patient
 def try_lines(sides: Any, d: Any, e: Any) -> pd.DataFrame:
     """Both sides of every line, by the student's own function."""
+    _verify_sides(sides)
     table = _table(sides, *_case(d, e))
     # The usual four figures could hide a difference.
     return table.assign(
@@ -190,9 +202,9 @@ def check_line(line: Any, sides: Any) -> str:
     """Work out the answer from the student's own tests."""
     number = float(hints.numbers(line, ()))
     hints.require(number in LINES, "Give one line number, from 1 to 7.")
+    _verify_sides(sides)
     table = _table(sides, *CASE)
     failing = list(table.index[~table["agree"]])
-    hints.require(failing, "No line of yours fails. Does `sides` pass its own check?")
     hints.require(
         number in failing, "The two sides of that line agree, even in a hard case."
     )

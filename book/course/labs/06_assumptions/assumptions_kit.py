@@ -191,6 +191,7 @@ def show_heavy(heavy: Any) -> None:
 @hints.patient
 def simulate_heavy(heavy: Any, df: float, seed: int) -> pd.DataFrame:
     """Five simulations of n² Var(L) at each size, each from 2,000 experiments."""
+    _verify_heavy(heavy)
     _value(heavy, 8, 5)  # the exact curves come first
     hints.require(df > 2, "With 2 degrees of freedom or fewer there is no variance.")
     rng, table = np.random.default_rng(seed), pd.DataFrame()
