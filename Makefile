@@ -41,7 +41,7 @@ handouts: .venv/.installed
 	$(BIN)/python -m tools.grading handouts "$(SET)" "$(ROSTER)"
 
 marks: .venv/.installed-grading
-	$(BIN)/python -m tools.grading marks "$(SET)" "$(ROSTER)" "$(SUBMISSIONS)"
+	$(BIN)/python -m tools.grading marks "$(SET)" "$(ROSTER)" "$(SUBMISSIONS)" $(if $(LIMIT),--seconds "$(LIMIT)")
 
 pdf: .venv/.installed
 	@command -v xelatex >/dev/null && command -v latexmk >/dev/null || \

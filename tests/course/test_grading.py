@@ -15,7 +15,7 @@ from openpyxl import load_workbook
 from tests.course.running import tasks
 from tools.course.sources import find, role
 from tools.grading.__main__ import main
-from tools.grading.handouts import issued_data
+from tools.grading.handouts import issued_to
 from tools.grading.roster import read_roster
 from tools.grading.secret import read_secret
 from tools.grading.submissions import read_submission
@@ -202,9 +202,26 @@ def test_the_data_come_from_the_handout_or_else_from_the_secret(tmp_path):
     students = Class(tmp_path, SETS[0], ["ann"])
     handout, secret = students.handout("ann"), read_secret(students.home / "secret.txt")
     issued = read_submission(handout).data
-    assert issued_data(SETS[0], "ann", "any other", handout.parent) == issued
+    assert issued_to("ann", SETS[0], "any other", handout.parent).data == issued
     handout.unlink()
-    assert issued_data(SETS[0], "ann", secret, handout.parent) == issued
+    assert issued_to("ann", SETS[0], secret, handout.parent).data == issued
+
+
+@pytest.mark.parametrize("is_kept", [True, False], ids=["reworded", "lost"])
+def test_a_questions_own_words_are_not_taken_for_an_answer(is_kept, tmp_path):
+    students = Class(tmp_path, SETS[0], ["ann"])
+    handout = students.handout("ann")
+    if is_kept:  # The set was worded otherwise when it was handed out.
+        text = handout.read_text(encoding="utf-8")
+        handout.write_text(text.replace(" the ", " ye olde "), encoding="utf-8")
+    notebook = students.answered("ann", "starter")
+    if not is_kept:
+        handout.unlink()
+    # With altered data the notebook is not run, but its writing is still collected.
+    next(cell for cell in notebook.cells if role(cell) == "data").source += "\nx = 1"
+    students.hand_in("ann.ipynb", notebook)
+    answers = rows(students.mark()["written answers"])
+    assert {row["answer"] for row in answers} == {FORMULA}
 
 
 def test_a_lost_or_changed_secret_is_never_passed_over(tmp_path):

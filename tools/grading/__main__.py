@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from tools.course.sources import COURSE, Source, find
-from tools.grading.handouts import issued_data, write_handouts
+from tools.grading.handouts import issued_to, write_handouts
 from tools.grading.marking import mark_folder
 from tools.grading.roster import read_roster
 from tools.grading.secret import make_secret, read_secret
@@ -49,7 +49,7 @@ def mark(
     secret = read_secret(home / "secret.txt")
     handouts = home / "handouts" / problems.path.stem
     issued = {
-        student: issued_data(problems, student, secret, handouts) for student in roster
+        student: issued_to(student, problems, secret, handouts) for student in roster
     }
     results = mark_folder(problems, issued, folder, seconds)
 

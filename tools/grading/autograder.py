@@ -123,7 +123,8 @@ def _run_otter(folder: Path, seconds: float) -> None:
         process.wait(seconds)
     except psutil.TimeoutExpired:
         raise NotMarked(
-            f"It was still running after {seconds:g} seconds, and was stopped."
+            f"It was still running after {seconds:g} seconds, and was stopped. If "
+            "the computer was busy, mark it again with a longer limit."
         ) from None
     finally:
         _stop(process)

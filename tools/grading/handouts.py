@@ -1,15 +1,23 @@
 """Write each student's own copy of a problem set."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
 import nbformat
 from nbformat import NotebookNode
 
-from tools.course import personal
 from tools.course.sources import Source, for_students, role
 from tools.course.writing import completed, standing_alone
+
+
+@dataclass(frozen=True)
+class Issued:
+    """What a student was given: the code of their data, and the text of the cells."""
+
+    data: str
+    text: str
 
 
 def write_handouts(
@@ -37,16 +45,19 @@ def write_handouts(
     return len(new)
 
 
-def issued_data(problems: Source, student: str, secret: str, folder: Path) -> str:
-    """The code that defines a student's data, from their handout if it was kept.
+def issued_to(student: str, problems: Source, secret: str, folder: Path) -> Issued:
+    """What a student was given, from their handout if it was kept.
 
     The secret gives the same data again, but only while the key and the libraries
-    under it behave as they did.
+    under it behave as they did. The set's wording may also have changed since.
     """
     path = _path(problems, student, folder)
     if path.exists():
-        return _data(_read(path))
-    return personal.data_program(problems, student, secret)
+        notebook = _read(path)
+    else:
+        notebook = completed(for_students(problems), problems, "", student, secret)
+    prose = [cell.source for cell in notebook.cells if cell.cell_type == "markdown"]
+    return Issued(_data(notebook), "\n\n".join(prose))
 
 
 def _path(problems: Source, student: str, folder: Path) -> Path:

@@ -9,9 +9,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from tools.course.sources import Source, for_students
+from tools.course.sources import Source
 from tools.grading.autograder import Mark, NotMarked, mark
-from tools.grading.submissions import find_files, paragraphs, read_submission
+from tools.grading.handouts import Issued
+from tools.grading.submissions import find_files, read_submission
 
 AT_ONCE = min(4, os.cpu_count() or 1)
 
@@ -28,11 +29,11 @@ class Result:
 
 
 def mark_folder(
-    problems: Source, issued: dict[str, str], folder: Path, seconds: float
+    problems: Source, issued: dict[str, Issued], folder: Path, seconds: float
 ) -> list[Result]:
     """A result for each student in order, and then for each stray file.
 
-    ``issued`` has the code of each student's data, by their id.
+    ``issued`` has what each student was given, by their id.
     """
     files = find_files(folder)
     if not files:
@@ -55,7 +56,7 @@ def mark_folder(
 
 def _mark_file(
     problems: Source,
-    issued: dict[str, str],
+    issued: dict[str, Issued],
     folder: Path,
     seconds: float,
     path: Path,
@@ -70,11 +71,9 @@ def _mark_file(
         if (number := submission.stated("PROBLEM_SET")) != problems.number:
             raise NotMarked(f"It is problem set {number!r:.20}, not {problems.number}.")
 
-        cells = for_students(problems).cells
-        given = {part for cell in cells for part in paragraphs(cell.source)}
-        result.writing = submission.writing(given)
+        result.writing = submission.writing(issued[student].text)
 
-        data = issued[student]
+        data = issued[student].data
         if not submission.has_data(data):
             raise NotMarked(
                 "Its data are not those that were issued. The data cell was edited, "

@@ -60,8 +60,9 @@ class Submission:
         code = [new_code_cell(text) for kind, text in self.cells if kind == "code"]
         return new_notebook(cells=code, metadata={"kernelspec": KERNEL})
 
-    def writing(self, given: set[str]) -> dict[int, str]:
-        """Under each question, the paragraphs that are not among those ``given``."""
+    def writing(self, handout: str) -> dict[int, str]:
+        """Under each question, the paragraphs that the handout's text lacks."""
+        given = set(_paragraphs(handout))
         answers: dict[int, list[str]] = {}
         current: list[str] = []
         for kind, text in self.cells:
@@ -69,12 +70,12 @@ class Submission:
                 continue
             if heading := QUESTION.search(text):
                 current = answers.setdefault(int(heading[1]), [])
-            added = [part for part in paragraphs(text) if part not in given]
+            added = [part for part in _paragraphs(text) if part not in given]
             current.extend(added)
         return {number: "\n\n".join(parts) for number, parts in answers.items()}
 
 
-def paragraphs(text: str) -> list[str]:
+def _paragraphs(text: str) -> list[str]:
     """The paragraphs of some Markdown, without the prompt and without links' marks."""
     # Where a handout's links lead depends on where the site was when it was made.
     text = re.sub(r"\[([^\]]+)\]\([^)]*\.(?:html|ipynb)[^)]*\)", r"*\1*", text)
