@@ -75,6 +75,7 @@ def show_pilot(cows: Any) -> None:
         ax.plot(cows[name], cows["methane"], "o", ms=3)
         correlation = cows[name].corr(cows["methane"])
         ax.set_title(f"{name}\ncorrelation {correlation:z.2f}")
+    figure.supxlabel("the measurement that is named above the panel", size=11)
     figure.supylabel("methane (grams a day)", size=11)
 
 
