@@ -79,6 +79,23 @@ def check(function: Callable[Arguments, str]) -> Callable[Arguments, None]:
     return run
 
 
+def verify(check: Callable[..., None], *answers: Any) -> None:
+    """Run a check in silence, and raise its hint if an answer is wrong.
+
+    A table or a figure calls this before it builds on a student's answer.
+
+    >>> @check
+    ... def check_even(answer):
+    ...     require(answer % 2 == 0, "That is odd.")
+    ...     return "That is even."
+    >>> verify(check_even, 2)
+    >>> verify(check_even, 3)
+    Traceback (most recent call last):
+    pmbook.hints.Hint: That is odd.
+    """
+    inspect.unwrap(check)(*answers)
+
+
 def require(condition: Any, hint: str) -> None:
     """Raise the hint unless the condition holds."""
     if not condition:

@@ -137,7 +137,8 @@ def show_optimum(mine: Any, greedy: Any) -> None:
         ax.set_title(f"{name}: total {totals[name]:.1f}")
 
 
-def _verify_mse(mse: Any) -> None:
+@hints.check
+def check_mse(mse: Any) -> str:
     """Compare with the average over all 1,024 allocations."""
     N = len(TREES)
     for pairs in (IN_ORDER, _best()):
@@ -158,19 +159,13 @@ def _verify_mse(mse: Any) -> None:
                 (np.sqrt(listed), "That is the root. We want the mean square itself."),
             ],
         )
-
-
-@hints.check
-def check_mse(mse: Any) -> str:
-    """The formula must match a listing."""
-    _verify_mse(mse)
     return "Your formula matches the average over all 1,024 allocations."
 
 
 @hints.patient
 def compare_designs(mine: Any, greedy: Any, mse: Any) -> pd.DataFrame:
     """The root mean squared error of four designs, by the student's own function."""
-    _verify_mse(mse)
+    hints.verify(check_mse, mse)
     v, N = HARVEST.to_numpy(), len(TREES)
     errors = {"complete randomization": float(pm.complete(N).mse(v))}
     for name, pairs in {"greedy": greedy, "yours": mine, "optimal": _best()}.items():

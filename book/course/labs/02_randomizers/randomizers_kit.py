@@ -58,7 +58,8 @@ def _is_sound(name: Any) -> bool:
     return any(own == set(map(tuple, rows)) for rows in _DESIGNS.values())
 
 
-def _verify_z_scores(z_scores: Any) -> None:
+@hints.check
+def check_z_scores(z_scores: Any) -> str:
     """Try the function on two short samples in which some patients are favoured."""
     rows = pm.complete(N).sample(300, rng=0)
     for W in (rows[rows[:, 0] == 1][:100], rows[rows[:, 3] == -1][:50]):
@@ -77,19 +78,13 @@ def _verify_z_scores(z_scores: Any) -> None:
                 (score * np.sqrt(20_000) / root, _ANY_LENGTH),
             ],
         )
-
-
-@hints.check
-def check_z_scores(z_scores: Any) -> str:
-    """The scores must be right, whatever the number of runs."""
-    _verify_z_scores(z_scores)
     return "Your scores are right for both of our test samples."
 
 
 @hints.patient
 def show_z_scores(samples: Samples, z_scores: Any) -> None:
     """Draw every patient's score under every program."""
-    _verify_z_scores(z_scores)
+    hints.verify(check_z_scores, z_scores)
     scores = [hints.numbers(hints.call(z_scores, W), (N,)) for W in samples.values()]
     _, axes = plots.panels(1, 6, height=2.8, sharey=True)
     for ax, name, score in zip(axes, samples, scores, strict=True):
@@ -99,7 +94,8 @@ def show_z_scores(samples: Samples, z_scores: Any) -> None:
     axes[0].set_ylabel("standard errors from a half")
 
 
-def _verify_covariance(covariance: Any) -> None:
+@hints.check
+def check_covariance(covariance: Any) -> str:
     """Given every allocation of a design once, it must return that design's Σ."""
     W, exact = _PRACTICE.allocations(), _PRACTICE.covariance()
     answer = hints.numbers(hints.call(covariance, W))
@@ -117,19 +113,13 @@ def _verify_covariance(covariance: Any) -> None:
         ],
         rtol=0.01,  # admits a divisor of one less than the number of runs
     )
-
-
-@hints.check
-def check_covariance(covariance: Any) -> str:
-    """The estimate must recover a known Σ."""
-    _verify_covariance(covariance)
     return "Your function recovers Σ for a block design of our own."
 
 
 @hints.patient
 def show_covariances(samples: Samples, covariance: Any) -> None:
     """Draw the student's estimate of each Σ, from the youngest to the oldest."""
-    _verify_covariance(covariance)
+    hints.verify(check_covariance, covariance)
     estimates = [
         hints.numbers(hints.call(covariance, W), (N, N)) for W in samples.values()
     ]
@@ -166,7 +156,8 @@ def check_labels(labels: Any) -> str:
     return "Each program has the Σ of the design that you name."
 
 
-def _verify_n_seen(n_seen: Any) -> None:
+@hints.check
+def check_n_seen(n_seen: Any) -> str:
     """Try the function on all of a design's allocations, some of them twice."""
     W = _PRACTICE.allocations()
     hints.compare(
@@ -175,19 +166,13 @@ def _verify_n_seen(n_seen: Any) -> None:
         "Count each different row once, however often it comes up.",
         slips=[(2, "That counts different entries. We want different rows.")],
     )
-
-
-@hints.check
-def check_n_seen(n_seen: Any) -> str:
-    """A repeated allocation must count once."""
-    _verify_n_seen(n_seen)
     return "Your count is right for a design of our own."
 
 
 @hints.patient
 def count_table(samples: Samples, n_seen: Any) -> pd.DataFrame:
     """The student's count for each program, early in the audit and at its end."""
-    _verify_n_seen(n_seen)
+    hints.verify(check_n_seen, n_seen)
     table = pd.DataFrame()
     for name, W in samples.items():
         for runs in (len(W) // 100, len(W) // 10, len(W)):
@@ -207,7 +192,8 @@ def check_faulty(faulty: Any) -> str:
     return f"Yes: {faulty} is none of the five designs."
 
 
-def _verify_scores(scores: Any) -> None:
+@hints.check
+def check_scores(scores: Any) -> str:
     """Compare with pmbook, for two designs of our own."""
     v = np.arange(N) ** 2.0
     for design in (_PRACTICE, pm.from_allocations(_PRACTICE.sample(4, rng=0))):
@@ -228,20 +214,14 @@ def _verify_scores(scores: Any) -> None:
             "Look again at the second number. It is the largest eigenvalue of Σ.",
             slips=[(1, "The second number is Σ's largest entry, which is always 1.")],
         )
-
-
-@hints.check
-def check_scores(scores: Any) -> str:
-    """The root MSE and the exposure must both be right."""
-    _verify_scores(scores)
     return "Both numbers are right for two designs of our own."
 
 
 @hints.patient
 def score_table(samples: Samples, covariance: Any, scores: Any, v: Any) -> pd.DataFrame:
     """Each program's two scores, by the student's own functions."""
-    _verify_covariance(covariance)
-    _verify_scores(scores)
+    hints.verify(check_covariance, covariance)
+    hints.verify(check_scores, scores)
     table = pd.DataFrame(columns=["root MSE (mmHg)", "exposure"], dtype=float)
     for name, W in samples.items():
         Sigma = hints.numbers(hints.call(covariance, W), (N, N))

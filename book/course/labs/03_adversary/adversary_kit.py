@@ -89,7 +89,8 @@ def check_moves(moves: Any) -> str:
     return f"You score {' and '.join(reached)}. No field does better."
 
 
-def _verify_all_scores(all_scores: Any) -> None:
+@hints.check
+def check_all_scores(all_scores: Any) -> str:
     """Compare with the mean of (w'v)² over a design's allocations."""
     fields = FIELDS[100::650]
     for name in ("thirds", "shifted"):
@@ -105,19 +106,13 @@ def _verify_all_scores(all_scores: Any) -> None:
             "For each row v, multiply Σ by v on both sides. The matrix product is @.",
             slips=[(listed / N**2, "Those are MSEs. The score leaves out the 144.")],
         )
-
-
-@hints.check
-def check_all_scores(all_scores: Any) -> str:
-    """The scores must match a listing."""
-    _verify_all_scores(all_scores)
     return "Your scores are the means of (w'v)² over the allocations."
 
 
 @hints.patient
 def show_worst(all_scores: Any, fields: Any) -> None:
     """Draw a worst field for each design, by the student's scores. Wet is grey."""
-    _verify_all_scores(all_scores)
+    hints.verify(check_all_scores, all_scores)
     titles, worst = [], []
     for name, Sigma in SIGMAS.items():
         points = hints.numbers(hints.call(all_scores, Sigma, fields), (len(fields),))
@@ -126,7 +121,8 @@ def show_worst(all_scores: Any, fields: Any) -> None:
     _rings(titles, worst, worst)
 
 
-def _verify_n_patches(n_patches: Any) -> None:
+@hints.check
+def check_n_patches(n_patches: Any) -> str:
     """Try the function on some of the fields, leaving out the one that is all wet."""
     for v, due in zip(FIELDS[:-1:13], _PATCHES[:-1:13], strict=True):
         count = hints.numbers(hints.call(n_patches, v), ())
@@ -137,20 +133,14 @@ def _verify_n_patches(n_patches: Any) -> None:
         else:
             advice = "Count each run of wet sectors once."
         hints.require(count == due, f"For {v} you get {count:g}, not {due}. {advice}")
-
-
-@hints.check
-def check_n_patches(n_patches: Any) -> str:
-    """The count must be right all the way round the field."""
-    _verify_n_patches(n_patches)
     return "Your count is right for over 300 fields."
 
 
 @hints.patient
 def show_limits(all_scores: Any, n_patches: Any) -> pd.DataFrame:
     """Draw and list each design's worst score, for each limit on the patches."""
-    _verify_all_scores(all_scores)
-    _verify_n_patches(n_patches)
+    hints.verify(check_all_scores, all_scores)
+    hints.verify(check_n_patches, n_patches)
     counts = np.array([hints.numbers(hints.call(n_patches, v), ()) for v in FIELDS])
     table = pd.DataFrame()
     for name, Sigma in SIGMAS.items():

@@ -45,7 +45,8 @@ def _same_law(values: Any, reference: Any) -> bool:
     return bool(ks_2samp(values, reference, method="asymp").pvalue > 5e-7)
 
 
-def _verify_errors(errors: Any) -> None:
+@hints.check
+def check_errors(errors: Any) -> str:
     """Try the noise alone, and then compare whole experiments with pmbook's."""
     noise = _run(errors, DESIGNS["perfect balance"], np.zeros(N), seed=1)
     hints.require(
@@ -75,16 +76,11 @@ def _verify_errors(errors: Any) -> None:
             "experiment draw its own allocation from the design, and use the mu that "
             "your function is handed?",
         )
-
-
-@hints.check
-def check_errors(errors: Any) -> str:
-    """The simulated errors must have the right law."""
-    _verify_errors(errors)
     return "Your errors have the right law in three settings."
 
 
-def _verify_margin(margin: Any) -> None:
+@hints.check
+def check_margin(margin: Any) -> str:
     """Try the function on lopsided values, for which no normal rule will do."""
     values = 1 - np.random.default_rng(0).exponential(3, 4000)
     found = hints.numbers(hints.call(margin, values), ())
@@ -98,16 +94,11 @@ def _verify_margin(margin: Any) -> None:
         abs(share - 0.95) < 0.001,
         f"Your margin holds {share:.1%} of our lopsided test values. {advice}",
     )
-
-
-@hints.check
-def check_margin(margin: Any) -> str:
-    """The margin must hold 95% of any values."""
-    _verify_margin(margin)
     return "Your margin holds 95% of our test values."
 
 
-def _verify_root_mses(root_mses: Any) -> None:
+@hints.check
+def check_root_mses(root_mses: Any) -> str:
     """Compare with pmbook's draws of the MSE."""
     for name in ("4 blocks", "complete randomization"):
         values = _run(root_mses, DESIGNS[name], MU, seed=1)
@@ -130,21 +121,15 @@ def _verify_root_mses(root_mses: Any) -> None:
             "Draw v for each season as in part 1. Then average the squared error over "
             "all of the design's allocations, and take the root.",
         )
-
-
-@hints.check
-def check_root_mses(root_mses: Any) -> str:
-    """The simulated root MSEs must have the right law."""
-    _verify_root_mses(root_mses)
     return "Your values have the right law for two designs."
 
 
 @hints.patient
 def compare_promises(errors: Any, root_mses: Any, margin: Any) -> pd.DataFrame:
     """Each design's two bounds, by the student's own functions."""
-    _verify_errors(errors)
-    _verify_margin(margin)
-    _verify_root_mses(root_mses)
+    hints.verify(check_errors, errors)
+    hints.verify(check_margin, margin)
+    hints.verify(check_root_mses, root_mses)
     table = pd.DataFrame()
     for name, design in DESIGNS.items():
         for column, simulate in {"single": root_mses, "simultaneous": errors}.items():
@@ -156,9 +141,9 @@ def compare_promises(errors: Any, root_mses: Any, margin: Any) -> pd.DataFrame:
 @hints.patient
 def show_promises(errors: Any, root_mses: Any, margin: Any, name: str) -> None:
     """Draw a design's two bounds over fresh seasons, with how often they hold."""
-    _verify_errors(errors)
-    _verify_margin(margin)
-    _verify_root_mses(root_mses)
+    hints.verify(check_errors, errors)
+    hints.verify(check_margin, margin)
+    hints.verify(check_root_mses, root_mses)
     hints.require(name in DESIGNS, f"The designs are {', '.join(DESIGNS)}.")
     design, bounds, fresh = DESIGNS[name], {}, {}
     for kind, simulate in {"single": root_mses, "simultaneous": errors}.items():
@@ -178,7 +163,8 @@ def show_promises(errors: Any, root_mses: Any, margin: Any, name: str) -> None:
     plots.legend(figure, 2)
 
 
-def _verify_chance_within(chance_within: Any) -> None:
+@hints.check
+def check_chance_within(chance_within: Any) -> str:
     """Compare with pmbook's exact tail, which lists no allocations."""
     for name, mu, bound in [("4 blocks", 3 * MU, 12), ("matched pairs", MU, 5)]:
         design = DESIGNS[name]
@@ -199,19 +185,13 @@ def _verify_chance_within(chance_within: Any) -> None:
             ],
             rtol=2e-4,
         )
-
-
-@hints.check
-def check_chance_within(chance_within: Any) -> str:
-    """The chance must be exact."""
-    _verify_chance_within(chance_within)
     return "Your chances agree with pm.tail_probability, which takes another route."
 
 
 @hints.patient
 def exact_margins(chance_within: Any, mu: Any) -> pd.DataFrame:
     """The bound at which the student's function reaches 95%, for each design."""
-    _verify_chance_within(chance_within)
+    hints.verify(check_chance_within, chance_within)
 
     def excess(bound: float, design: pm.Design) -> float:
         chance = hints.call(chance_within, design, mu, bound)

@@ -93,7 +93,8 @@ def _table(sides: Any, d: Any, e: Any) -> pd.DataFrame:
     return table
 
 
-def _verify_covariance(listed_covariance: Any) -> None:
+@hints.check
+def check_covariance(listed_covariance: Any) -> str:
     """Compare with the allocations that pmbook lists."""
     for d, e in (CASE, (CASE[0][:3], CASE[1][1:])):
         right, tosses = _listed(d, e), 2 ** len(d)
@@ -110,19 +111,13 @@ def _verify_covariance(listed_covariance: Any) -> None:
                 (np.mean(_squares(d) * _squares(e)), "Now take off the means."),
             ],
         )
-
-
-@hints.check
-def check_covariance(listed_covariance: Any) -> str:
-    """The listing must be right before it can judge a theorem."""
-    _verify_covariance(listed_covariance)
     return "Your function agrees with pmbook's list of allocations."
 
 
 @hints.patient
 def repeat_check(listed_covariance: Any, d: Any, e: Any) -> None:
     """Print the manuscript's theorem beside the student's enumeration."""
-    _verify_covariance(listed_covariance)
+    hints.verify(check_covariance, listed_covariance)
     d, e = _case(d, e)
     listed = float(hints.numbers(hints.call(listed_covariance, d, e), ()))
     print(f"theorem:     {_printed(d, e):,.10g}")
@@ -153,7 +148,8 @@ def check_couples(couples: Any) -> str:
     return "Your function adds the terms that define G."
 
 
-def _verify_sides(sides: Any) -> None:
+@hints.check
+def check_sides(sides: Any) -> str:
     """Each side must be what the manuscript prints, whether or not the two agree."""
     table = _table(sides, *CASE)
     for line in LINES:
@@ -163,19 +159,13 @@ def _verify_sides(sides: Any) -> None:
                 f"The {side} side of line {line} is not what the manuscript prints. "
                 "Compute each side from its own definition, and correct nothing.",
             )
-
-
-@hints.check
-def check_sides(sides: Any) -> str:
-    """A slip in the copying would be taken for a slip in the proof."""
-    _verify_sides(sides)
     return "You have copied all seven lines faithfully. That does not make them true."
 
 
 @hints.patient
 def try_lines(sides: Any, d: Any, e: Any) -> pd.DataFrame:
     """Both sides of every line, by the student's own function."""
-    _verify_sides(sides)
+    hints.verify(check_sides, sides)
     table = _table(sides, *_case(d, e))
     # The usual four figures could hide a difference.
     return table.assign(
@@ -202,7 +192,7 @@ def check_line(line: Any, sides: Any) -> str:
     """Work out the answer from the student's own tests."""
     number = float(hints.numbers(line, ()))
     hints.require(number in LINES, "Give one line number, from 1 to 7.")
-    _verify_sides(sides)
+    hints.verify(check_sides, sides)
     table = _table(sides, *CASE)
     failing = list(table.index[~table["agree"]])
     hints.require(

@@ -89,7 +89,8 @@ def check_scaled_variance(scaled_variance: Any) -> str:
     return "Your function agrees with pmbook in three experiments."
 
 
-def _verify_batches(in_batches: Any) -> None:
+@hints.check
+def check_batches(in_batches: Any) -> str:
     """Each batch must keep its own subjects, and hold them in order."""
     mu = ARRIVALS[:24]
     for size in (4, 12):
@@ -114,19 +115,13 @@ def _verify_batches(in_batches: Any) -> None:
         "Your function sorts the array that it is handed, so the order of arrival is "
         "lost. np.sort gives a sorted copy.",
     )
-
-
-@hints.check
-def check_batches(in_batches: Any) -> str:
-    """The order must be one that the clinic could use."""
-    _verify_batches(in_batches)
     return "Every batch is sorted, and nobody leaves their batch."
 
 
 @hints.patient
 def show_batches(in_batches: Any) -> None:
     """Draw batches of four and of eight, beside one batch that holds everybody."""
-    _verify_batches(in_batches)
+    hints.verify(check_batches, in_batches)
     curves = pd.DataFrame()
     for n in SIZES:
         sizes = {"batches of 4": 4, "batches of 8": 8, "one batch": 2 * n}
@@ -138,7 +133,7 @@ def show_batches(in_batches: Any) -> None:
 @hints.check
 def check_batch_size(size: Any, in_batches: Any) -> str:
     """The size must meet the target, and the next size down must miss it."""
-    _verify_batches(in_batches)
+    hints.verify(check_batches, in_batches)
     chosen, n = float(hints.numbers(size, ())), len(ARRIVALS) // 2
     hints.require(chosen in BATCHES, f"Choose one of {BATCHES}.")
     size = int(chosen)
@@ -151,7 +146,8 @@ def check_batch_size(size: Any, in_batches: Any) -> str:
     return f"Batches of {size} end {excess:.0%} above 1/2, and no smaller size will do."
 
 
-def _verify_heavy(heavy: Any) -> None:
+@hints.check
+def check_heavy(heavy: Any) -> str:
     """Compare with the fourth moment of a sum of 2n terms, from SciPy's t law."""
     for n, df in ((3, 5), (10, 4.5), (4, 9)):
         fourth = stats.t.moment(4, df) / stats.t.var(df) ** 2
@@ -168,19 +164,13 @@ def _verify_heavy(heavy: Any) -> None:
                 (0.5, "That is the value for normal noise. Where does df come in?"),
             ],
         )
-
-
-@hints.check
-def check_heavy(heavy: Any) -> str:
-    """The scaled variance must be right for three t laws."""
-    _verify_heavy(heavy)
     return "Your function agrees with the moments of SciPy's t law."
 
 
 @hints.patient
 def show_heavy(heavy: Any) -> None:
     """Draw the exact curves for three t laws."""
-    _verify_heavy(heavy)
+    hints.verify(check_heavy, heavy)
     curves = pd.DataFrame()
     for df in (4.1, 4.5, 8):
         for n in 4 ** np.arange(2, 8):
@@ -191,7 +181,7 @@ def show_heavy(heavy: Any) -> None:
 @hints.patient
 def simulate_heavy(heavy: Any, df: float, seed: int) -> pd.DataFrame:
     """Five simulations of n² Var(L) at each size, each from 2,000 experiments."""
-    _verify_heavy(heavy)
+    hints.verify(check_heavy, heavy)
     _value(heavy, 8, 5)  # the exact curves come first
     hints.require(df > 2, "With 2 degrees of freedom or fewer there is no variance.")
     rng, table = np.random.default_rng(seed), pd.DataFrame()
@@ -203,7 +193,8 @@ def simulate_heavy(heavy: Any, df: float, seed: int) -> pd.DataFrame:
     return table.rename_axis("pairs").round(2)
 
 
-def _verify_seasons(seasons: Any) -> None:
+@hints.check
+def check_seasons(seasons: Any) -> str:
     """Compare with the raw moments of a mixture of two scaled chi-square laws."""
     for variances in ((0.5, 1.5), (1.0, 1.0), (0.2, 3.0)):
         laws = [stats.chi2(1, scale=rho / 2) for rho in variances]
@@ -235,26 +226,21 @@ def _verify_seasons(seasons: Any) -> None:
                 ),
             ],
         )
-
-
-@hints.check
-def check_seasons(seasons: Any) -> str:
-    """The scaled variance must be right for any two seasons."""
-    _verify_seasons(seasons)
     return "Your function gives the variance of the mixture."
 
 
 @hints.patient
 def show_seasons(seasons: Any) -> None:
     """Draw three climates, all with an average variance of 1."""
-    _verify_seasons(seasons)
+    hints.verify(check_seasons, seasons)
     curves = pd.DataFrame(index=SIZES)
     for calm, stormy in ((1, 1), (0.5, 1.5), (0.1, 1.9)):
         curves[f"{calm} or {stormy}"] = _value(seasons, calm, stormy)
     _draw(curves)
 
 
-def _verify_dominant(dominant: Any) -> None:
+@hints.check
+def check_dominant(dominant: Any) -> str:
     """Compare with the moments of a sum of two terms: the giant, and all the rest."""
     for n, kurtosis in ((4, 3), (4, 1), (9, 6)):
         # Both terms have variance n, and the second is normal.
@@ -268,19 +254,13 @@ def _verify_dominant(dominant: Any) -> None:
             else "A normal giant is right, but others are not. How does a fourth "
             "cumulant grow with the variance?",
         )
-
-
-@hints.check
-def check_dominant(dominant: Any) -> str:
-    """The scaled variance must be right for three kinds of giant."""
-    _verify_dominant(dominant)
     return "Your function is right for all three kinds of giant."
 
 
 @hints.patient
 def show_dominant(dominant: Any) -> None:
     """Draw the curves for three kinds of giant."""
-    _verify_dominant(dominant)
+    hints.verify(check_dominant, dominant)
     curves = pd.DataFrame()
     for name, kurtosis in {"coin": 1, "normal": 3, "Laplace": 6}.items():
         for n in SIZES:

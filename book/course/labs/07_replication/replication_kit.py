@@ -55,7 +55,8 @@ def _plan(sets: Any, draws: Any) -> tuple[int, int]:
     return sets, draws
 
 
-def _verify_differences(differences: Any) -> None:
+@hints.check
+def check_differences(differences: Any) -> str:
     """The mean must be within five standard errors of the exact gap, on two sets."""
     rng, draws = np.random.default_rng(0), 20_000
     # The second set has other gaps, which catches a function that ignores X.
@@ -75,16 +76,11 @@ def _verify_differences(differences: Any) -> None:
         not np.array_equal(first, second),
         "Two calls gave the same draws. Use the rng that is passed in.",
     )
-
-
-@hints.check
-def check_differences(differences: Any) -> str:
-    """The simulation must agree with the exact gap."""
-    _verify_differences(differences)
     return "On two sets of subjects, your mean agrees with the exact gap."
 
 
-def _verify_mean_and_se(mean_and_se: Any) -> None:
+@hints.check
+def check_mean_and_se(mean_and_se: Any) -> str:
     """Compare with SciPy."""
     values = np.random.default_rng(0).exponential(3, 400)
     mean, se = hints.numbers(hints.call(mean_and_se, values), (2,))
@@ -97,20 +93,14 @@ def _verify_mean_and_se(mean_and_se: Any) -> None:
         slips=[(values.std(), "That is the spread of one value, and not of a mean.")],
         rtol=0.01,
     )
-
-
-@hints.check
-def check_mean_and_se(mean_and_se: Any) -> str:
-    """Both numbers must be right."""
-    _verify_mean_and_se(mean_and_se)
     return "Your mean and standard error agree with SciPy's."
 
 
 @hints.patient
 def replicate(differences: Any, mean_and_se: Any, seed: int) -> pd.DataFrame:
     """Repeat the report's simulation, on its own subjects."""
-    _verify_differences(differences)
-    _verify_mean_and_se(mean_and_se)
+    hints.verify(check_differences, differences)
+    hints.verify(check_mean_and_se, mean_and_se)
     values = hints.call(differences, REPORTED, 40_000, np.random.default_rng(seed))
     gap, se = hints.numbers(hints.call(mean_and_se, values), (2,))
     row = {"gap": gap, "two standard errors": 2 * se, "exact": exact_gap(REPORTED)}
@@ -121,7 +111,7 @@ def replicate(differences: Any, mean_and_se: Any, seed: int) -> pd.DataFrame:
 def run_study(differences: Any, sets: Any, draws: Any, seed: int) -> NDArray[Any]:
     """A table of differences, with a row for each new set and a column per draw."""
     sets, draws = _plan(sets, draws)
-    _verify_differences(differences)
+    hints.verify(check_differences, differences)
     rng, rows = np.random.default_rng(seed), []
     for _ in range(sets):
         row = hints.call(differences, new_subjects(rng), draws, rng)
@@ -140,7 +130,8 @@ def show_sets(table: Any) -> None:
     ax.set(xlabel="set of subjects", ylabel="gap (pairs minus strata)")
 
 
-def _verify_split(split: Any) -> None:
+@hints.check
+def check_split(split: Any) -> str:
     """Try a large table that is made from two known variances."""
     rng, within, between = np.random.default_rng(0), 4, 0.25
     gaps = rng.normal(1, between**0.5, (4000, 1))
@@ -171,24 +162,19 @@ def _verify_split(split: Any) -> None:
         ],
         rtol=0.2,  # five standard errors
     )
-
-
-@hints.check
-def check_split(split: Any) -> str:
-    """The function must recover both variances."""
-    _verify_split(split)
     return "Your function recovers both variances of a table that we made."
 
 
 @hints.patient
 def describe_pilot(split: Any, pilot: Any) -> pd.DataFrame:
     """The two variances, by the student's own function."""
-    _verify_split(split)
+    hints.verify(check_split, split)
     variances = hints.numbers(hints.call(split, pilot), (2,))
     return pd.DataFrame({"variance": variances}, index=["within", "between"])
 
 
-def _verify_planned_se(planned_se: Any) -> None:
+@hints.check
+def check_planned_se(planned_se: Any) -> str:
     """The variance of a mean is the mean of the covariances of all its terms."""
     for sets, draws, within, between in ((3, 5, 2.0, 0.7), (8, 2, 0.3, 1.5)):
         set_of = np.repeat(np.arange(sets), draws)
@@ -206,20 +192,14 @@ def _verify_planned_se(planned_se: Any) -> None:
                 ),
             ],
         )
-
-
-@hints.check
-def check_planned_se(planned_se: Any) -> str:
-    """The formula must hold for any plan."""
-    _verify_planned_se(planned_se)
     return "Your standard error is right for two plans."
 
 
 @hints.check
 def check_plan(sets: Any, draws: Any, planned_se: Any, split: Any, pilot: Any) -> str:
     """By the student's own formula and pilot, a plan must be near the best."""
-    _verify_split(split)
-    _verify_planned_se(planned_se)
+    hints.verify(check_split, split)
+    hints.verify(check_planned_se, planned_se)
     sets, draws = _plan(sets, draws)
     variances = hints.numbers(hints.call(split, pilot), (2,))
     hints.require((variances > 0).all(), "Both of the pilot's variances must be > 0.")

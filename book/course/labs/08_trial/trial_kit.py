@@ -196,7 +196,8 @@ def run_trial(plan: Any, table: Any) -> pd.DataFrame:
     return sent
 
 
-def _verify_result(plan: Any, table: Any, result: Any) -> None:
+@hints.check
+def check_result(plan: Any, table: Any, result: Any) -> str:
     """Compare with the mean of the differences in the complete pairs."""
     _verify(plan, table)
     hints.require(isinstance(result, pm.Analysis), "Give what pm.analyze returns.")
@@ -221,19 +222,13 @@ def _verify_result(plan: Any, table: Any, result: Any) -> None:
         "Did each cow get her own reading, and is the analysis unadjusted? The "
         "results are not in the order of your table.",
     )
-
-
-@hints.check
-def check_result(plan: Any, table: Any, result: Any) -> str:
-    """The result must be the plain analysis of the sound readings."""
-    _verify_result(plan, table, result)
     return f"That is the estimate from your {result.n_pairs} complete pairs."
 
 
 @hints.patient
 def reveal(plan: Any, table: Any, result: Any, bought: Any) -> None:
     """Tell the truth, to a team that has a sound result and has made its decision."""
-    _verify_result(plan, table, result)
+    hints.verify(check_result, plan, table, result)
     hints.require(isinstance(bought, bool | np.bool_), "Decide True or False.")
     world, (low, high) = _world(plan["team"]), result.interval
     verb = "covers" if low <= world.effect <= high else "MISSES"

@@ -120,7 +120,8 @@ def _whole(answer: Any, name: str, least: int, most: int) -> int:
     return int(value)
 
 
-def _verify_rejects(rejects: Any) -> None:
+@hints.check
+def check_rejects(rejects: Any) -> str:
     """Compare 10,000 simulated trials with the noncentral t law, at two sizes."""
     rng, trials = np.random.default_rng(0), 10_000
     studies = [(40, 3), (4, 9)]  # pairs and nights
@@ -141,7 +142,7 @@ def _verify_rejects(rejects: Any) -> None:
     variances = np.array([_variance(m, _V) for _, m in studies])
     exact = t_power(pairs, variances)
     if fits(exact):
-        return
+        return "Your simulation agrees with the noncentral t law, at both sizes."
     statistic = stats.nct(pairs - 1, EFFECT / np.sqrt(variances / pairs))
     slips = [
         (1 - exact, "Does a test reject when its p-value is large, or small?"),
@@ -168,17 +169,10 @@ def _verify_rejects(rejects: Any) -> None:
     )
 
 
-@hints.check
-def check_rejects(rejects: Any) -> str:
-    """The simulation must agree with theory."""
-    _verify_rejects(rejects)
-    return "Your simulation agrees with the noncentral t law, at both sizes."
-
-
 @hints.patient
 def compare_powers(rejects: Any, nights: Any) -> pd.DataFrame:
     """The power near the formula's size, by three routes."""
-    _verify_rejects(rejects)
+    hints.verify(check_rejects, rejects)
     nights = _whole(nights, "nights", 1, PILOT_NIGHTS)
     variance, rng = _variance(nights, _V), np.random.default_rng(1)
     size, rows = int(np.ceil(_size(variance))), {}

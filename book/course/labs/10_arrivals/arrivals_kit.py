@@ -56,7 +56,8 @@ def _chance(rule: Any, *arguments: Any) -> float:
     return chance
 
 
-def _verify_blocks(blocks: Any) -> None:
+@hints.check
+def check_blocks(blocks: Any) -> str:
     """List the design's allocations, and count how each beginning goes on."""
     for size in (4, 2, 6):
         W = pm.blocks(np.arange(2 * size) // size).allocations().astype(int)
@@ -70,16 +71,11 @@ def _verify_blocks(blocks: Any) -> None:
                     f"the allocations that begin so, {share:.3g} go on with treatment. "
                     "What is left in the current block?",
                 )
-
-
-@hints.check
-def check_blocks(blocks: Any) -> str:
-    """The chances must be those of the design."""
-    _verify_blocks(blocks)
     return "Your chances match the lists of all allocations, for three sizes of block."
 
 
-def _verify_coins(biased_coin: Any, big_stick: Any) -> None:
+@hints.check
+def check_coins(biased_coin: Any, big_stick: Any) -> str:
     """Try both rules on cases that were worked by hand."""
     cases = [
         ("biased_coin", biased_coin, [], 0.7, 0.5),
@@ -101,12 +97,6 @@ def _verify_coins(biased_coin: Any, big_stick: Any) -> None:
             f"{name}({past}, {setting}) gives {chance:.3g}. What is D here, and what "
             "does the rule say for that D?",
         )
-
-
-@hints.check
-def check_coins(biased_coin: Any, big_stick: Any) -> str:
-    """Both rules must follow their definitions."""
-    _verify_coins(biased_coin, big_stick)
     return "Both rules get our test cases right."
 
 
@@ -139,12 +129,13 @@ def run_menu(
     menu: Any, blocks: Any, biased_coin: Any, big_stick: Any
 ) -> dict[str, np.ndarray] | None:
     """Simulate the menu, once the three rules that it is made from are right."""
-    _verify_blocks(blocks)
-    _verify_coins(biased_coin, big_stick)
+    hints.verify(check_blocks, blocks)
+    hints.verify(check_coins, biased_coin, big_stick)
     return simulate(menu)
 
 
-def _verify_share(share_right: Any) -> None:
+@hints.check
+def check_share(share_right: Any) -> str:
     """Try the function on allocations whose guesses were counted by hand."""
     cases = [
         ([[1, -1, -1, 1]], 3 / 4),
@@ -159,12 +150,6 @@ def _verify_share(share_right: Any) -> None:
             f"{expected:.3g}. Does each guess use only the earlier patients, and does "
             "a tie score a half?",
         )
-
-
-@hints.check
-def check_share(share_right: Any) -> str:
-    """The score must match a count."""
-    _verify_share(share_right)
     return "Your function agrees with three counts by hand."
 
 
@@ -180,7 +165,7 @@ def tradeoff(runs: Any, share_right: Any) -> pd.DataFrame:
 @hints.patient
 def show_tradeoff(runs: Any, share_right: Any) -> pd.DataFrame:
     """Draw the one against the other, and list both."""
-    _verify_share(share_right)
+    hints.verify(check_share, share_right)
     table = tradeoff(runs, share_right)
     _, ax = plots.panels(height=4.2)
     # Rules whose names begin with the same two words are one family.

@@ -86,16 +86,12 @@ def check_lost(lost: Any) -> str:
     return "Your function is right for all 105 choices."
 
 
-def _verify_chosen(chosen: Any) -> None:
-    missed = " and ".join(name for name in _confounded(chosen) if name in NEEDED)
-    hints.require(not missed, f"That gives up {missed}, which the baker needs.")
-
-
 @hints.check
 def check_chosen(chosen: Any) -> str:
     """The choice must spare what the baker needs."""
-    _verify_chosen(chosen)
     lost = _confounded(chosen)
+    missed = " and ".join(name for name in lost if name in NEEDED)
+    hints.require(not missed, f"That gives up {missed}, which the baker needs.")
     return f"You give up {', '.join(lost)}, and keep all that the baker needs."
 
 
@@ -114,7 +110,8 @@ def _dealt(deal: Any, chosen: Any, rng: np.random.Generator) -> NDArray[np.str_]
     return schedule
 
 
-def _verify_deal(deal: Any, chosen: Any) -> None:
+@hints.check
+def check_deal(deal: Any, chosen: Any) -> str:
     """Deal many times, and look at where the present recipe goes."""
     rng, draws = np.random.default_rng(0), 400
     is_plain = np.array([_dealt(deal, chosen, rng) == "-" for _ in range(draws)])
@@ -147,20 +144,14 @@ def _verify_deal(deal: Any, chosen: Any) -> None:
         "A group's first day foretells its other two. Shuffle the twelve bakes, and "
         "not just the four groups.",
     )
-
-
-@hints.check
-def check_deal(deal: Any, chosen: Any) -> str:
-    """Both the days and the tins must be left to chance."""
-    _verify_deal(deal, chosen)
     return "The groups go to bakes at random, and the recipes to tins."
 
 
 @hints.patient
 def bake(deal: Any, chosen: Any, seed: int) -> pd.DataFrame:
     """Deal once and run the trial. The table has a row for each loaf."""
-    _verify_chosen(chosen)
-    _verify_deal(deal, chosen)
+    hints.verify(check_chosen, chosen)
+    hints.verify(check_deal, deal, chosen)
     recipes = _dealt(deal, chosen, np.random.default_rng(seed)).ravel()
     loaves = SEALED[["bake", "tin"]].assign(recipe=recipes)
     volumes = [SEALED.at[row, recipe] for row, recipe in enumerate(recipes)]
@@ -185,7 +176,8 @@ def _regression(loaves: pd.DataFrame) -> tuple[pd.Series, float, int]:
     return pd.Series(slopes[: balanced.shape[1]], balanced.columns), error, freedom
 
 
-def _verify_estimate(estimate: Any, loaves: Any) -> None:
+@hints.check
+def check_estimate(estimate: Any, loaves: Any) -> str:
     """Compare with a regression on the bakes and the signs."""
     right = _regression(loaves)[0]
     answers = [hints.numbers(hints.call(estimate, loaves, e), ()) for e in right.index]
@@ -199,12 +191,6 @@ def _verify_estimate(estimate: Any, loaves: Any) -> None:
             (-right, "The wrong way round: take the minus loaves from the plus."),
         ],
     )
-
-
-@hints.check
-def check_estimate(estimate: Any, loaves: Any) -> str:
-    """The balanced effects must match least squares."""
-    _verify_estimate(estimate, loaves)
     return "Your twelve balanced effects agree with least squares."
 
 
@@ -243,7 +229,7 @@ def check_standard_error(standard_error: Any, loaves: Any) -> str:
 @hints.patient
 def show_effects(estimate: Any, loaves: Any) -> None:
     """Draw the student's estimates, with intervals for the balanced ones."""
-    _verify_estimate(estimate, loaves)
+    hints.verify(check_estimate, estimate, loaves)
     balanced, error, freedom = _regression(loaves)
     values = [hints.numbers(hints.call(estimate, loaves, e), ()) for e in EFFECTS]
     found = pd.Series(np.array(values), EFFECTS)
