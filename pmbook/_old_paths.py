@@ -19,7 +19,13 @@ OLD_PATHS = {
     "storage": "tables.storage",
     "subjects": "tables.reading",
     "tails": "tails.quantile",
-    "trial": "trial.assignment",
+    "trial": "trial.randomization.assignment",
+    "trial.assignment": "trial.randomization.assignment",
+    "trial.auditing": "trial.randomization.auditing",
+    "trial.balance": "trial.analysis.balance",
+    "trial.intervals": "trial.analysis.intervals",
+    "trial.joining": "trial.randomization.joining",
+    "trial.result": "trial.analysis.result",
 }
 
 
@@ -32,5 +38,6 @@ def keep_old_paths() -> None:
             # The old module is now a folder, which passes on names that it lacks.
             vars(getattr(root, old))["__getattr__"] = partial(getattr, module)
         else:
-            sys.modules[f"pmbook.{old}"] = module
-            setattr(root, old, module)
+            folder, _, name = f"pmbook.{old}".rpartition(".")
+            sys.modules[f"{folder}.{name}"] = module
+            setattr(sys.modules[folder], name, module)

@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 
 from pmbook import whiten
 from pmbook.matching import MAX_SUBJECTS, bound, exchange, matched_groups, optimal_pairs
-from pmbook.trial.distances import coordinates
+from pmbook.trial.randomization.distances import coordinates
 
 
 def ages_and_sex(rng, n):

@@ -9,7 +9,7 @@ from openpyxl import load_workbook
 from pandas.testing import assert_frame_equal
 
 from pmbook import analyze, assign, audit, join_outcomes, read_subjects, save_assignment
-from pmbook.trial import units
+from pmbook.trial.randomization import units
 from tests.trial.trials import DESIGNS, people
 
 DATA = Path(__file__).parents[1] / "data"

@@ -18,7 +18,7 @@ from pmbook import (
     save_assignment,
 )
 from pmbook.tables import key_text
-from pmbook.trial.roster import FIELDS
+from pmbook.trial.randomization.record import Roster
 from tests.trial.test_auditing import (
     assigned,
     failures,
@@ -94,8 +94,8 @@ def test_a_replaced_name_is_questioned_though_there_is_no_id():
 @pytest.mark.parametrize(
     ("design", "field", "change"),
     [
-        ("rerandomized", "offset", lambda offset: [-part for part in offset]),
-        ("rerandomized", "offset", lambda offset: []),
+        ("rerandomized", "extra", lambda offset: [-part for part in offset]),
+        ("rerandomized", "extra", lambda offset: []),
         ("pairs", "arm", lambda arm: 1 - arm),
         ("pairs", "unit", lambda unit: unit + 500),
         ("pairs", "group", lambda group: -1),
@@ -105,7 +105,7 @@ def test_a_replaced_name_is_questioned_though_there_is_no_id():
 def test_an_altered_list_of_subjects_fails(design, field, change):
     table = assigned(design)
     first, *rest = table.attrs["roster"].splitlines()
-    line, at = json.loads(first), FIELDS.index(field)
+    line, at = json.loads(first), Roster._fields.index(field)
     line[at] = change(line[at])
     table.attrs["roster"] = "\n".join([json.dumps(line), *rest])
     assert not audit(table)

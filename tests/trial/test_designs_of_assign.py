@@ -13,7 +13,7 @@ import pytest
 from scipy.spatial.distance import cdist, pdist
 
 from pmbook import assign, imbalance, whiten
-from pmbook.trial.distances import coordinates
+from pmbook.trial.randomization.distances import coordinates
 from tests.trial.trials import DESIGNS, THREE_ARMS, TWO_TO_ONE, people
 
 

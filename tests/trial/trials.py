@@ -1,4 +1,4 @@
-"""Made-up subjects, and a way to list every fall of a die."""
+"""Made-up subjects, and a way to list every sequence of random integers."""
 
 from collections import Counter
 from fractions import Fraction
@@ -46,25 +46,25 @@ def people(count=121, seed=0):
     )
 
 
-class OutOfRolls(Exception):
+class OutOfDraws(Exception):
     pass
 
 
-def law(function):
-    """The exact chance of each result of function(die), by trying every roll."""
+def distribution(function):
+    """The exact chance of each result of function(integer), by trying every draw."""
     chances, waiting = Counter(), [((), Fraction(1))]
     while waiting:
-        rolls, chance = waiting.pop()
-        script = iter(rolls)
+        draws, chance = waiting.pop()
+        script = iter(draws)
 
-        def die(faces, script=script):
-            if (roll := next(script, None)) is None:
-                raise OutOfRolls(faces)
-            return roll
+        def integer(n, script=script):
+            if (draw := next(script, None)) is None:
+                raise OutOfDraws(n)
+            return draw
 
         try:
-            chances[function(die)] += chance
-        except OutOfRolls as stop:
-            (faces,) = stop.args
-            waiting += [((*rolls, roll), chance / faces) for roll in range(faces)]
+            chances[function(integer)] += chance
+        except OutOfDraws as stop:
+            (n,) = stop.args
+            waiting += [((*draws, draw), chance / n) for draw in range(n)]
     return chances

@@ -1,0 +1,19 @@
+"""Arms and outcomes go in, and a result comes out.
+
+``analyzing`` lists the steps. It builds a ``comparison`` of two arms, takes
+``estimates`` from that, and runs the ``randomization_test`` with one of the
+``statistics``. With ``intervals``, ``diagnostics`` and ``descriptions``, those make a
+``result``. ``balance`` compares the arms' covariates in the same way.
+"""
+
+from pmbook.trial.analysis import randomization_test
+from pmbook.trial.analysis.analyzing import analyze
+from pmbook.trial.analysis.balance import balance_table
+from pmbook.trial.analysis.intervals import proportions_interval
+from pmbook.trial.analysis.result import Analysis
+
+# Two constants that can be imported from pmbook.analysis, an old path to this folder.
+DRAWS = randomization_test.RESAMPLES
+MAX_ENUMERATED_PAIRS = randomization_test.MAX_ENUMERATED.bit_length() - 1
+
+__all__ = ["Analysis", "analyze", "balance_table", "proportions_interval"]

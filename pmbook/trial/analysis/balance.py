@@ -1,0 +1,85 @@
+"""How alike two arms are, beside how alike the design was going to make them."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pmbook.arguments import Floats
+from pmbook.tables import covariate_matrix
+from pmbook.trial.analysis.comparison import Comparison, compare_arms
+from pmbook.trial.randomization.designs import TrialDesign, WithinBlocks
+from pmbook.trial.randomization.table import compared_arms, read_columns
+
+RESAMPLES = 4_000  # gives a standard deviation to about 1%
+
+
+def balance_table(
+    table: pd.DataFrame,
+    covariates: str | Iterable[Hashable] | None = None,
+    *,
+    compare: tuple[Any, Any] | None = None,
+    cluster: Hashable | None = None,
+) -> pd.DataFrame:
+    """Compare two arms on each covariate, by default those that were matched on.
+
+    The first two columns are the arms' means, over the subjects whom :func:`analyze`
+    would use and with its weights. ``difference`` is in standard deviations of the
+    covariate. The last two columns are the standard deviation of that difference, under
+    the table's design and under complete randomization of the same units. They come
+    from 4,000 redraws with a fixed seed, or from every allocation if there are fewer.
+    :func:`pmbook.plots.balance` draws the table.
+
+    >>> from pmbook import assign
+    >>> table = assign(pd.DataFrame({"age": [21, 60, 23, 58]}), ["age"], rng=1)
+    >>> balance_table(table).round(2)
+         treatment  control  difference  sd, design  sd, complete
+    age       40.5     40.5         0.0        0.07           1.0
+    """
+    trial = read_columns(table, compare, cluster)
+    compared = compared_arms(trial.arms, compare)
+    if covariates is None:
+        covariates = trial.record.spec.covariates if trial.record else []
+    if isinstance(covariates, list) and not covariates:
+        raise ValueError("Nothing was matched on, so name the covariates to compare.")
+    matrix = covariate_matrix(table, covariates)
+    try:
+        units, _ = compare_arms(trial, compared, matrix.to_numpy(), "the covariates")
+    except ValueError:  # Its message is about outcomes.
+        raise ValueError(
+            f"No {trial.kind} has both arms, so there is nothing to compare; give "
+            "the whole assigned table."
+        ) from None
+
+    weights = units.weights(units.treated)
+    arm, baseline = (trial.arms[a] for a in compared)
+    means = {
+        arm: weights.clip(min=0) @ units.values,
+        baseline: (-weights).clip(min=0) @ units.values,
+    }
+    spread = matrix.std().to_numpy()
+    is_constant = matrix.nunique().to_numpy() < 2
+    scale = np.where(is_constant, np.inf, spread)
+    units = units.with_values((units.values - units.values.mean(axis=0)) / scale)
+    one_block = replace(units, block=0 * units.block, labels=["all"])
+    spreads = {
+        "difference": weights @ units.values,
+        "sd, design": _spread(trial.design, units),
+        "sd, complete": _spread(WithinBlocks(), one_block),
+    }
+    # Rounding error would show as -0.0 or 1e-17.
+    tidy = {name: values.round(12) + 0.0 for name, values in spreads.items()}
+    columns = [*means.values(), *tidy.values()]
+    return pd.DataFrame(np.column_stack(columns), matrix.columns, [*means, *tidy])
+
+
+def _spread(design: TrialDesign, units: Comparison) -> Floats:
+    """The root mean square of each column's difference, over the allocations."""
+    count = None if design.can_enumerate(units, RESAMPLES) else RESAMPLES
+    differences = [
+        units.weights(treated) @ units.values
+        for treated in design.allocations(units, count, np.random.default_rng(0))
+    ]
+    return np.sqrt(np.mean(np.concatenate(differences) ** 2, axis=0))

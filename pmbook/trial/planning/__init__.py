@@ -1,0 +1,8 @@
+"""A table and a guess at the outcome go in, and power, an effect or a size comes out.
+
+``search`` answers the caller's question, by running the ``simulation`` at trial values.
+"""
+
+from pmbook.trial.planning.search import Plan, plan
+
+__all__ = ["Plan", "plan"]

@@ -1,0 +1,240 @@
+"""Power, the detectable effect and the sample size, each from the other two."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from pmbook.arguments import (
+    Floats,
+    Seed,
+    finite_array,
+    generator,
+    positive,
+    same_length,
+    whole_number,
+)
+from pmbook.tables import as_list, cell_error, check_table, column, outcome_values
+from pmbook.trial.analysis.analyzing import baseline_coordinates
+from pmbook.trial.planning.simulation import PowerSimulation, Scenario
+from pmbook.trial.randomization.rerandomization import FEWEST_ALLOCATIONS
+from pmbook.trial.randomization.specification import specify
+from pmbook.trial.randomization.table import compared_arms
+from pmbook.trial.randomization.units import make_units
+
+MAX_SIZE = 10_000
+PRECISION = 0.02  # A search stops when its bracket is this narrow, relatively.
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """What :func:`plan` found. ``power_error`` is the simulation's standard error.
+
+    ``size`` counts the units in all arms, and ``units`` says what they are.
+    """
+
+    size: int
+    effect: float
+    power: float
+    power_error: float
+    units: str
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.size:,} {self.units} detect an effect of {self.effect:.3g} with "
+            f"power {self.power:.0%} (standard error {self.power_error:.1%})"
+        )
+
+
+def plan(
+    subjects: pd.DataFrame,
+    covariates: str | Iterable[Hashable] | None,
+    rng: Seed = None,
+    *,
+    expected: Hashable | ArrayLike,
+    sd: float | None = None,
+    icc: float | None = None,
+    effect: float | None = None,
+    power: float | None = None,
+    size: int | None = None,
+    level: float = 0.95,
+    compare: tuple[Any, Any] | None = None,
+    adjust: str | Iterable[Hashable] | None = None,
+    **design: Any,
+) -> Plan:
+    """The power, the detectable effect or the sample size, by simulating your trial.
+
+    Give ``effect`` for the power, ``power`` for the detectable effect, or both for the
+    size. The size is otherwise your table's, unless you give ``size``. It counts
+    clusters if there are any, and may be up to 10,000.
+
+    ``expected`` is your guess at each subject's outcome without treatment: a column, an
+    array or one number. ``sd`` is that of the noise around it. Leave ``sd`` out for a
+    0/1 outcome, whose ``expected`` is a chance. With clusters, ``icc`` is the share of
+    the noise's variance that a cluster's subjects have in common. The effect is the
+    same for everyone, and nobody drops out.
+
+    ``covariates`` and any further keywords are as for :func:`assign`, and ``level``,
+    ``compare`` and ``adjust`` as for :func:`analyze`. Power is that of its
+    randomization test, in 2,000 simulated trials. A smaller trial is drawn from your
+    table. A larger one repeats the table, with each copy matched by itself, which errs
+    on the safe side.
+
+    >>> subjects = pd.DataFrame({"score": np.linspace(0, 10, 60)})
+    >>> found = plan(subjects, ["score"], 0, expected="score", sd=1, effect=0.75)
+    >>> round(found.power, 1)
+    0.8
+    """
+    check_table(subjects)
+    allowed = ("id", "within", "arms", "cluster", "weights", "accept")
+    if unknown := [name for name in design if name not in allowed]:
+        raise ValueError(f"plan has no keyword {unknown[0]!r}; a design has {allowed}.")
+    spec = specify(covariates, **design)
+    _check_question(effect, power, size, level)
+    names = [] if adjust is None else as_list(adjust)
+    scenario = Scenario(
+        make_units(subjects, spec),
+        spec,
+        compared_arms(list(spec.arms), compare),
+        _expected(subjects, expected),
+        baseline_coordinates(subjects, names),
+        None if sd is None else positive(sd, "sd"),
+        _icc(icc, spec.cluster is not None),
+        level,
+        int(generator(rng).integers(2**62)),
+    )
+    if sd is None:
+        _check_chances(scenario.expected, effect or 0)
+
+    if effect is not None and power is not None:
+        size = _least_size(scenario, effect, power)
+    size = (
+        len(scenario.units.stratum) if size is None else whole_number(size, "size", 2)
+    )
+    if size > MAX_SIZE:
+        raise ValueError(f"The size is {size:,}, and plan takes up to {MAX_SIZE:,}.")
+    trials = PowerSimulation(scenario, size)
+    if effect is None:
+        assert power is not None
+        effect = _least_effect(trials, power)
+    units = "subjects" if spec.cluster is None else "clusters"
+    return Plan(size, float(effect), *trials.power(effect), units)
+
+
+def _check_question(effect: Any, power: Any, size: Any, level: Any) -> None:
+    if (effect is None and power is None) or None not in (effect, power, size):
+        raise ValueError(
+            "Give effect= for the power, power= for the detectable effect, or both, "
+            "and no size=, for the size."
+        )
+    if not isinstance(level, Real) or not 0.5 <= float(level) <= 0.99:
+        raise ValueError(f"level is {level!r}; give a share from 0.5 to 0.99.")
+    if effect is not None and not (isinstance(effect, Real) and math.isfinite(effect)):
+        raise ValueError(
+            f"effect is {effect!r}; give a number, in the outcome's units."
+        )
+    if power is not None and not (
+        isinstance(power, Real) and 1 - float(level) < float(power) <= 0.99
+    ):
+        raise ValueError(f"power is {power!r}; give a share up to 0.99, such as 0.8.")
+    if effect == 0 and power is not None:
+        raise ValueError("No size detects an effect of 0; give the least that matters.")
+
+
+def _expected(subjects: pd.DataFrame, expected: Any) -> Floats:
+    if isinstance(expected, str):
+        guesses = column(subjects, expected)
+        expected = outcome_values(guesses)
+        if expected.hasnans:
+            problem = "but every subject needs an expected outcome; fill the gaps"
+            raise cell_error(guesses, int(expected.isna().argmax()), problem)
+    values = finite_array(expected, "expected")
+    if values.ndim == 0:
+        return np.full(len(subjects), values)
+    same_length("expected", values.size, "the table", len(subjects))
+    return values.ravel()
+
+
+def _icc(icc: Any, is_clustered: bool) -> float:
+    if icc is None and not is_clustered:
+        return 0.0
+    if not is_clustered:
+        raise ValueError(
+            "icc is for clusters; name them with cluster=, or leave it out."
+        )
+    if not isinstance(icc, Real) or not 0 <= float(icc) < 1:
+        raise ValueError(
+            f"icc is {icc!r}; power with clusters depends on it, so give a share from "
+            "0 to below 1, such as 0.05."
+        )
+    return float(icc)
+
+
+def _check_chances(expected: Floats, effect: float) -> None:
+    low, high = expected.min() + min(effect, 0), expected.max() + max(effect, 0)
+    if low < 0 or high > 1:
+        raise ValueError(
+            "With no sd the outcome is 0 or 1, but its chances would run from "
+            f"{low:.3g} to {high:.3g}. Give expected= as chances, not as 0s and 1s. "
+            "Give sd= for any other outcome."
+        )
+
+
+def _least_effect(trials: PowerSimulation, power: float) -> float:
+    """The smallest increase that is detected, by bisection."""
+    scenario = trials.scenario
+    # An effect this large swamps everything else, or makes some event certain.
+    low, high = 0.0, 1 - scenario.expected.max()
+    if scenario.sd is not None:
+        high = 100 * (scenario.sd + np.ptp(scenario.expected))
+    if trials.power(high)[0] < power:
+        raise ValueError(
+            f"At this size no effect is detected with power {power:g}: there are too "
+            "few allocations for the test, or too few events. Plan for more."
+        )
+    for _ in tqdm(range(60), "Searching", delay=2, leave=False):
+        middle = (low + high) / 2 if low else high / 4
+        low, high = (
+            (low, middle) if trials.power(middle)[0] >= power else (middle, high)
+        )
+        if high - low < PRECISION / 2 * high:
+            break
+    return float(high)
+
+
+def _least_size(scenario: Scenario, effect: float, power: float) -> int:
+    """The fewest whole groups that reach the power, by doubling and then bisection."""
+    spec = scenario.spec
+    step, most = spec.block_size, MAX_SIZE // spec.block_size
+    # Below this many groups, some stratum may fill none, or a rule leaves too little.
+    fewest = int(scenario.units.stratum.max()) + 2
+    if spec.accept < 1:
+        fewest += math.ceil(math.log2(FEWEST_ALLOCATIONS / spec.accept))
+
+    with tqdm(desc="Sizes tried", delay=2, leave=False) as progress:
+
+        def is_enough(groups: int) -> bool:
+            progress.update()
+            return PowerSimulation(scenario, groups * step).power(effect)[0] >= power
+
+        low, high = (
+            fewest - 1,
+            min(max(fewest, len(scenario.units.stratum) // step), most),
+        )
+        while not is_enough(high):
+            if high == most:
+                raise ValueError(
+                    f"Even {most * step:,} units do not detect an effect of {effect:g} "
+                    f"with power {power:g}."
+                )
+            low, high = high, min(2 * high, most)
+        while high - low > max(1, PRECISION * high):
+            middle = (low + high) // 2
+            low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return high * step

@@ -1,0 +1,17 @@
+"""A table goes in, and arms come out; and an assigned table is read back as a trial.
+
+``assignment`` checks the caller's ``specification``, matches ``units`` into groups by
+their ``distances``, and has a design draw the arms, by ``permuted_blocks``. Each kind
+of design is one class: see ``designs`` and ``rerandomization``. The ``record`` keeps
+the design with the table, and ``identifiers`` finds each row in it.
+
+``table`` reads an assigned table once, into a ``Trial``, and ``departures`` says where
+that differs from its record. ``auditing`` replays the record, or makes do with the
+``first_format``, and ``joining`` adds the results.
+"""
+
+from pmbook.trial.randomization.assignment import assign
+from pmbook.trial.randomization.auditing import Audit, audit
+from pmbook.trial.randomization.joining import join_outcomes
+
+__all__ = ["Audit", "assign", "audit", "join_outcomes"]

@@ -1,0 +1,115 @@
+"""Adding a trial's results to its assignment, by the subjects' ids."""
+
+from collections.abc import Hashable
+
+import pandas as pd
+
+from pmbook.tables import check_table, column, fold, id_column, key_text, unique_ids
+from pmbook.trial.messages import flagged_rows, listing
+from pmbook.trial.randomization.record import read_record
+
+
+def join_outcomes(
+    table: pd.DataFrame, results: pd.DataFrame, *, id: Hashable | None = None
+) -> pd.DataFrame:
+    """A copy of an assigned table, with the columns of ``results`` added by id.
+
+    The rows and their order are kept, and so is the record, which a pandas merge would
+    drop, leaving the analysis blind to the design. A subject with no result gets gaps.
+    Ids that are unknown or repeated are named in an error, so no result is dropped. A
+    column that both tables have may fill gaps, unless the design used it, but not
+    change a value. The id is the one given to :func:`assign`; if there was none, name
+    it with ``id``. Either table may have it as its index.
+
+    >>> from pmbook import assign
+    >>> subjects = pd.DataFrame({"name": ["Al", "Bo"], "age": [30, 31]})
+    >>> table = assign(subjects, ["age"], rng=1, id="name")
+    >>> join_outcomes(table, pd.DataFrame({"name": ["Bo"], "score": [7]}))
+      name  age  pair        arm  score
+    0   Al   30     1  treatment    NaN
+    1   Bo   31     1    control    7.0
+    """
+    check_table(table)
+    check_table(results)
+    record = read_record(table)
+    if id is None and record:
+        id = record.spec.id
+    if id is None:
+        raise ValueError(
+            "The table's record names no id; pass id= with the column that identifies "
+            "a subject in both tables."
+        )
+    ours = unique_ids(id_column(table, id))
+    try:
+        theirs = pd.Series(map(key_text, id_column(results, id)), dtype=object)
+    except ValueError as error:
+        raise ValueError(f"The results need the table's ids. {error}") from None
+    _check_ids(ours, theirs, id)
+
+    joined = table.copy()
+    for name in results.columns.drop([id], errors="ignore"):
+        values = _in_order(column(results, name).set_axis(theirs), ours)
+        values = values.set_axis(table.index)
+        if name in table:
+            # A gap in the design's own columns is not a value waiting to be entered.
+            is_design = fold(name) in ("pair", "block", "arm") or (
+                record is not None and name in record.spec.columns
+            )
+            values = _merged(column(table, name), values, ours, is_design)
+        joined[name] = values
+    if text := [
+        n for n in results.attrs.get("text", []) if n in results and n not in table
+    ]:
+        joined.attrs["text"] = [*table.attrs.get("text", []), *text]
+    return joined
+
+
+def _in_order(values: pd.Series, ids: list[str]) -> pd.Series:
+    """The values for these ids, with a gap for an id that has none."""
+    # Gaps turn whole numbers into floats, which would round the largest.
+    if values.dtype.kind in "iu" and (values.abs() > 2**53).any():
+        values = values.convert_dtypes()
+    return values.reindex(ids)
+
+
+def _check_ids(ours: list[str], theirs: pd.Series, name: Hashable) -> None:
+    faults = []
+    if (blank := (theirs == "").to_numpy(bool)).any():
+        faults.append(f"no {name!r} in {flagged_rows(blank)}")
+    given = theirs[theirs != ""]
+    if len(repeated := given[given.duplicated()].unique()):
+        faults.append(f"repeated ids: {listing(repeated)}")
+    if len(unknown := given[~given.isin(ours)].unique()):
+        # A spreadsheet may have dropped an id's zeros, or someone changed its case.
+        near = {fold(text).lstrip("0"): text for text in ours}
+        shown = [
+            f"{text} (is it {near[key]}?)"
+            if (key := fold(text).lstrip("0")) in near
+            else text
+            for text in unknown
+        ]
+        faults.append(f"unknown ids: {listing(shown)}")
+    if faults:
+        raise ValueError(
+            f"The results have {'; and '.join(faults)}. Correct or remove those rows; "
+            "nothing was joined."
+        )
+
+
+def _merged(
+    old: pd.Series, new: pd.Series, ids: list[str], is_design: bool
+) -> pd.Series:
+    """The table's column with its gaps filled, if the results agree with the rest."""
+    texts = zip(ids, map(key_text, old), map(key_text, new), strict=True)
+    differ = [i for i, a, b in texts if b and (a or is_design) and fold(a) != fold(b)]
+    if differ:
+        raise ValueError(
+            f"Both tables have a column {new.name!r}, and they differ for the ids "
+            f"{listing(differ)}. Rename the results' column, or drop it."
+        )
+    fills = (old.isna() & new.notna()).to_numpy()
+    if not fills.any():
+        return old
+    if old.isna().all():
+        return new
+    return old.astype(object).mask(fills, new.astype(object).to_numpy()).infer_objects()

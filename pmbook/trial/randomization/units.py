@@ -1,0 +1,107 @@
+"""The units that are given arms, subjects or whole clusters, and their groups."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from pmbook.arguments import Floats, Ints
+from pmbook.matching import matched_groups
+from pmbook.tables import cell_error, column, covariate_matrix, label_codes
+from pmbook.trial.messages import counted
+from pmbook.trial.randomization.distances import coordinates
+from pmbook.trial.randomization.specification import Specification
+
+NO_GROUP = 0
+
+
+@dataclass(frozen=True)
+class Units:
+    """``of_row`` gives each row's unit. The rest have an entry for each unit."""
+
+    of_row: Ints
+    stratum: Ints
+    points: Floats
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Each unit's group, from 1 in order of first member, and how close they are."""
+
+    number: Ints
+    total_distance: float
+    lower_bound: float
+
+
+def make_units(subjects: pd.DataFrame, spec: Specification) -> Units:
+    """Number the units and the strata by their first rows, and place the units."""
+    of_row = np.arange(len(subjects))
+    if spec.cluster is not None:
+        of_row = label_codes(column(subjects, spec.cluster), "cluster")
+    if len(set(of_row)) < 2:
+        count = counted(
+            len(set(of_row)), "subject" if spec.cluster is None else "cluster"
+        )
+        raise ValueError(f"The table has {count}; give at least 2.")
+
+    first_row = np.unique(of_row, return_index=True)[1]
+    stratum = np.zeros(len(first_row), dtype=np.int64)
+    for name in spec.within:
+        values = column(subjects, name)
+        codes = label_codes(values, "stratum")
+        if (strays := codes != codes[first_row][of_row]).any():
+            problem = (
+                f"unlike the first row of its {spec.cluster!r}; a cluster must lie "
+                "within one stratum, so give clusters that differ different names"
+            )
+            raise cell_error(values, int(strays.argmax()), problem)
+        stratum = pd.factorize(stratum * len(subjects) + codes[first_row])[0]
+    return Units(of_row, stratum, _points(subjects, spec, of_row))
+
+
+def _points(subjects: pd.DataFrame, spec: Specification, of_row: Ints) -> Floats:
+    """The units' covariates, as coordinates. A cluster has its subjects' means."""
+    columns, weights = [np.zeros((len(subjects), 0))], []
+    for name in spec.covariates:
+        columns.append(covariate_matrix(subjects, [name]).to_numpy())
+        weights += [spec.weights.get(name, 1.0)] * columns[-1].shape[1]
+    return coordinates(unit_means(np.hstack(columns), of_row), np.array(weights))
+
+
+def unit_means(values: Floats, of_row: Ints) -> Floats:
+    """The mean of each column over each unit's rows."""
+    sizes = np.bincount(of_row)
+    totals = np.zeros((len(sizes), values.shape[1]))
+    np.add.at(totals, of_row, values)
+    return totals / sizes[:, None]
+
+
+def members(labels: Any) -> list[Ints]:
+    """The positions that have each label, in the order of the labels."""
+    order = np.argsort(labels, kind="stable")
+    starts = np.unique(np.asarray(labels)[order], return_index=True)[1]
+    return np.split(order, starts[1:]) if len(order) else []
+
+
+def group_rows(group: Ints) -> Ints:
+    """The units of equal groups, with a row for each group. The rest are left out."""
+    grouped = np.flatnonzero(group != NO_GROUP)
+    return np.array([grouped[units] for units in members(group[grouped])])
+
+
+def make_groups(points: Floats, stratum: Ints, spec: Specification) -> Groups:
+    """Match the units within each stratum. With no covariates, a stratum is a group."""
+    if not spec.covariates:
+        return Groups(pd.factorize(stratum)[0] + 1, 0.0, 0.0)
+    groups, total, bound = [], 0.0, 0.0
+    strata = members(stratum)
+    for units in tqdm(strata, "Strata", delay=2, leave=False, disable=len(strata) < 2):
+        found = matched_groups(points[units], spec.block_size)
+        groups += units[found.groups].tolist()
+        total, bound = total + found.total_distance, bound + found.lower_bound
+    number = np.full(len(points), NO_GROUP)
+    for n, group in enumerate(sorted(groups), 1):
+        number[group] = n
+    return Groups(number, total, bound)
