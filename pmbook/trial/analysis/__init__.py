@@ -1,9 +1,10 @@
 """Arms and outcomes go in, and a result comes out.
 
-``analyzing`` lists the steps. It builds a ``comparison`` of two arms, takes
-``estimates`` from that, and runs the ``randomization_test`` with one of the
-``statistics``. With ``intervals``, ``diagnostics`` and ``descriptions``, those make a
-``result``. ``balance`` compares the arms' covariates in the same way.
+``analyzing`` lists the steps. It builds a ``comparison`` of two arms, with any
+``covariates``, takes ``estimates`` from that, and runs the ``randomization_test`` with
+one of the ``statistics``. ``inference`` chooses among the ``intervals``. With
+``diagnostics`` and ``descriptions``, those make a ``result``. ``balance`` compares the
+arms' covariates over the same allocations.
 """
 
 from pmbook.trial.analysis import randomization_test

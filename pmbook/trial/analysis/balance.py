@@ -11,7 +11,8 @@ from pmbook.arguments import Floats
 from pmbook.tables import covariate_matrix
 from pmbook.trial.analysis.comparison import Comparison, compare_arms
 from pmbook.trial.randomization.designs import TrialDesign, WithinBlocks
-from pmbook.trial.randomization.table import compared_arms, read_columns
+from pmbook.trial.randomization.reading import read_trial
+from pmbook.trial.randomization.table import Stated, compared_arms
 
 RESAMPLES = 4_000  # gives a standard deviation to about 1%
 
@@ -22,23 +23,42 @@ def balance_table(
     *,
     compare: tuple[Any, Any] | None = None,
     cluster: Hashable | None = None,
+    arm: Hashable | None = None,
+    block: Hashable | Iterable[Hashable] | None = None,
 ) -> pd.DataFrame:
-    """Compare two arms on each covariate, by default those that were matched on.
+    """Compare two arms on each covariate, beside what the design leads one to expect.
 
-    The first two columns are the arms' means, over the subjects whom :func:`analyze`
-    would use and with its weights. ``difference`` is in standard deviations of the
-    covariate. The last two columns are the standard deviation of that difference, under
-    the table's design and under complete randomization of the same units. They come
-    from 4,000 redraws with a fixed seed, or from every allocation if there are fewer.
-    :func:`pmbook.plots.balance` draws the table.
+    :func:`pmbook.plots.balance` draws the result.
 
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        An assigned table, with a row for each subject.
+    covariates : column name or list of them, optional
+        By default, those that were matched on.
+    compare, cluster, arm, block : optional
+        As for :func:`analyze`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each covariate. The first two columns are the arms' means, over the
+        subjects whom :func:`analyze` would use and with its weights. ``difference`` is
+        the standardized mean difference, in standard deviations of the covariate. The
+        last two columns are the standard deviation of that difference, under the
+        table's design and under complete randomization of the same units. They come
+        from 4,000 allocations with a fixed seed, or from all if there are fewer.
+
+    Examples
+    --------
+    >>> import pandas as pd
     >>> from pmbook import assign
     >>> table = assign(pd.DataFrame({"age": [21, 60, 23, 58]}), ["age"], rng=1)
     >>> balance_table(table).round(2)
          treatment  control  difference  sd, design  sd, complete
     age       40.5     40.5         0.0        0.07           1.0
     """
-    trial = read_columns(table, compare, cluster)
+    trial, _ = read_trial(table, Stated(compare, cluster, arm, block))
     compared = compared_arms(trial.arms, compare)
     if covariates is None:
         covariates = trial.record.spec.covariates if trial.record else []
@@ -54,10 +74,9 @@ def balance_table(
         ) from None
 
     weights = units.weights(units.treated)
-    arm, baseline = (trial.arms[a] for a in compared)
     means = {
-        arm: weights.clip(min=0) @ units.values,
-        baseline: (-weights).clip(min=0) @ units.values,
+        trial.arms[compared[0]]: weights.clip(min=0) @ units.values,
+        trial.arms[compared[1]]: (-weights).clip(min=0) @ units.values,
     }
     spread = matrix.std().to_numpy()
     is_constant = matrix.nunique().to_numpy() < 2

@@ -4,7 +4,36 @@ from typing import Any
 
 from pmbook.trial.analysis.comparison import Comparison
 from pmbook.trial.analysis.estimates import Estimate
+from pmbook.trial.messages import counted
+from pmbook.trial.randomization.adapter import AdaptedDesign
 from pmbook.trial.randomization.table import Trial
+
+
+def design(trial: Trial, is_stated: bool) -> str:
+    """The design that the analysis used, and how it was known."""
+    if isinstance(trial.design, AdaptedDesign):
+        return f"assumed, as given: subjects randomized by {trial.design.restriction}"
+    spec = trial.record.spec if trial.record else None
+    words = "subjects randomized individually"
+    if trial.cluster is not None:
+        words = (
+            f"{trial.unit.max() + 1:,} clusters ({trial.cluster!r}) randomized whole"
+        )
+    n_groups = len(trial.group_labels) - 1
+    if n_groups > 1 or trial.kind == "pair":
+        kind = f"matched {trial.kind}" if spec and spec.covariates else trial.kind
+        words += f" within {counted(n_groups, kind)}"
+    else:
+        words += ", by complete randomization"
+
+    if spec is None:
+        source = "as given" if is_stated else "from the columns"
+        return f"assumed, {source}: {words}, with no rerandomization"
+    if spec.within:
+        words += f", stratified by {' and '.join(map(repr, spec.within))}"
+    if spec.accept < 1:
+        words += f", rerandomized with accept={spec.accept:g}"
+    return f"recorded: {words}"
 
 
 def method(trial: Trial, found: Estimate, adjusted: list[Any]) -> str:

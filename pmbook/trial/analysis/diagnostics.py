@@ -1,12 +1,15 @@
 """The signs that a confidence interval is too short, and the notes that say so."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from pmbook.arguments import Floats
 from pmbook.trial.analysis.comparison import Comparison
 from pmbook.trial.messages import Note
+from pmbook.trial.randomization.adapter import AdaptedDesign
+from pmbook.trial.randomization.designs import TrialDesign
 
 # The chapter "Analysing your experiment" measures how often these limits give a
 # warning, both where the interval covers as it should and where it does not.
@@ -47,9 +50,9 @@ def proportions_notes(d: Floats) -> list[Note]:
 
 
 def disagreement_note(
-    interval: tuple[float, float], p_value: float, level: float
+    interval: tuple[float, float], p_value: float, level: float, statistic: str
 ) -> list[Note]:
-    """A note if the interval and the test say different things about zero."""
+    """A note if the interval and the two-sided test say different things about zero."""
     rejects = p_value <= 1 - level + 1e-12  # In floating point, 1 - 0.9 < 0.1.
     excludes_zero = not interval[0] <= 0 <= interval[1]
     if rejects == excludes_zero:
@@ -57,9 +60,54 @@ def disagreement_note(
     text = (
         f"The interval {'excludes' if excludes_zero else 'includes'} zero, but the "
         f"test {'rejects' if rejects else 'does not reject'} at "
-        f"{100 * (1 - level):g}%. They answer different questions."
+        f"{100 * (1 - level):g}%. They answer different questions. The randomization "
+        "test is exact for no effect on anyone, and the confidence interval is an "
+        "approximation for the average effect. "
     )
+    if rejects and statistic != "studentized":
+        text += (
+            "A treatment that changes only the outcomes' spread can make this test "
+            "reject, so for a claim about the average use the interval, or "
+            "statistic='studentized'."
+        )
+    else:
+        text += "Report both, and rest any claim on the one that was planned."
     return [Note(text, "disagreement")]
+
+
+def extrapolation_note(units: Comparison, covariates: dict[Any, Floats]) -> Note:
+    """Name the covariates that have a label in only one arm.
+
+    ``covariates`` has the columns of each, with a row for each of the units.
+    """
+
+    def varies(matrix: Floats) -> np.ndarray:
+        return np.ptp(matrix, axis=0) > 0
+
+    names = [
+        name
+        for name, X in covariates.items()
+        if (varies(X) & ~(varies(X[units.treated]) & varies(X[~units.treated]))).any()
+    ]
+    return Note(
+        f"Some values of {' and '.join(map(repr, names or covariates))} occur in only "
+        "one arm, so the regression cannot predict their outcomes in the other. The "
+        "adjusted estimate may be biased, and the interval may be too short. Merge the "
+        "rare labels, or leave the column out of adjust=. The randomization test is "
+        "still valid.",
+        "rare_labels",
+    )
+
+
+def design_note(design: TrialDesign) -> list[Note]:
+    """A note if only the test, and not the variance, can follow the design."""
+    text = (
+        "Only the randomization test uses this design. The standard error, the t test "
+        "and the interval are those of complete randomization. They are usually "
+        "conservative for a design that balances the arms, but the interval may be too "
+        "short for one that assigns similar subjects together."
+    )
+    return [Note(text, "variance_assumed")] if isinstance(design, AdaptedDesign) else []
 
 
 def two_values_note(possible: Floats) -> list[Note]:

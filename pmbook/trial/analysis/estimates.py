@@ -26,6 +26,8 @@ class Estimate(NamedTuple):
     df: float
     method: str
     is_adjusted: bool = False
+    # Whether an arm's regression had to predict at covariates that it cannot reach.
+    extrapolates: bool = False
 
     @property
     def se(self) -> float:
@@ -40,8 +42,7 @@ def estimate(units: Comparison) -> Estimate:
     units = units.with_values(
         np.column_stack([units.outcome / scale, units.values[:, 1:]])
     )
-    n_treated = np.bincount(units.block, units.treated)
-    is_large = np.minimum(n_treated, np.bincount(units.block) - n_treated) >= 2
+    is_large = _large_blocks(units)
 
     parts = [_within_blocks(units, is_large)] if is_large.any() else []
     differences = _block_means(units, units.treated) - _block_means(
@@ -59,7 +60,42 @@ def estimate(units: Comparison) -> Estimate:
         _satterthwaite([part.se**2 for part in parts], [part.df for part in parts]),
         " and ".join(part.method for part in parts),
         any(part.is_adjusted for part in parts),
+        any(part.extrapolates for part in parts),
     )
+
+
+def unadjusted_standard_errors(units: Comparison, y: Floats, treated: Flags) -> Floats:
+    """The standard error of the difference in means of y, for each row of ``treated``.
+
+    These are the formulas of ``estimate``, for a batch of allocations at once.
+    """
+    w, is_large = units.block_weights, _large_blocks(units)
+    variance, means = np.zeros(len(treated)), []
+    for in_arm in (treated, ~treated):
+        sizes = in_arm * units.size
+        total = units.block_sums(sizes)
+        means.append(units.block_sums(sizes * y) / total)
+        if is_large.any():
+            share = sizes / total[:, units.block]
+            terms = (
+                (w * is_large)[units.block] * share * (y - means[-1][:, units.block])
+            )
+            variance += np.sum(terms**2 / np.maximum(1 - share, NEGLIGIBLE), axis=1)
+
+    d = means[0] - means[1]
+    small_d, small_w = d[:, ~is_large], w[~is_large]
+    if len(small_w) > 1:
+        variance += np.sum(_spread_terms(small_d, small_w, units.is_clustered) ** 2, 1)
+    elif len(small_w) == 1:
+        rest = d @ (w * is_large) / (1 - small_w[0]) if is_large.any() else math.nan
+        variance += (small_w[0] * (small_d[:, 0] - rest)) ** 2
+    return np.sqrt(variance)
+
+
+def _large_blocks(units: Comparison) -> Flags:
+    """Whether each block has two or more units in each arm."""
+    n_treated = np.bincount(units.block, units.treated)
+    return np.minimum(n_treated, np.bincount(units.block) - n_treated) >= 2
 
 
 def _satterthwaite(variances: list[float], dfs: list[float]) -> float:
@@ -93,6 +129,7 @@ def _within_blocks(units: Comparison, is_large: Flags) -> Estimate:
     whole = _block_means(units, np.ones(len(units.block), bool))[:, 1:]
     weights = units.block_weights * is_large
     values, terms, variances, dfs, expected = [], [], [], [], []
+    extrapolates = False
     for side in (units.treated, ~units.treated):
         chosen = side & is_large[units.block]
         block, size, means = (
@@ -113,6 +150,9 @@ def _within_blocks(units: Comparison, is_large: Flags) -> Estimate:
         shortfall = weights @ (whole - means[:, 1:])
         coefficients = weights[block] * share + shortfall @ to_slopes
         values.append(float(coefficients @ units.values[chosen, 0]))
+        # They should carry the arm's covariates to the means of the whole blocks.
+        missed = coefficients @ units.values[chosen, 1:] - weights @ whole
+        extrapolates |= bool((np.abs(missed) > 100 * NEGLIGIBLE).any())
 
         residuals = centred[:, 0] - centred[:, 1:] @ (to_slopes @ centred[:, 0])
         leverage = share + np.sum(centred[:, 1:] * to_slopes.T, axis=1)
@@ -135,7 +175,8 @@ def _within_blocks(units: Comparison, is_large: Flags) -> Estimate:
         "by Lin's regression with HC2" if n_covariates else "after Neyman"
     )
     value = values[0] - values[1]
-    return Estimate(value, np.concatenate(terms), df, method, n_covariates > 0)
+    is_adjusted = n_covariates > 0
+    return Estimate(value, np.concatenate(terms), df, method, is_adjusted, extrapolates)
 
 
 def _df_by_design(block: Ints, squares: Floats) -> float:
@@ -152,16 +193,23 @@ def _between_blocks(differences: Floats, w: Floats, is_clustered: bool) -> Estim
     """The spread of the blocks' differences: too large if their effects vary."""
     if differences.shape[1] > 1 and (adjusted := _fogarty(differences, w)):
         return adjusted
-    count, d, share = len(w), differences[:, 0], w / w.sum()
+    d = differences[:, 0]
+    terms = _spread_terms(d, w, is_clustered)
+    return Estimate(float(w @ d), terms, len(w) - 1, "between groups")
+
+
+def _spread_terms(d: Floats, w: Floats, is_clustered: bool) -> Floats:
+    """The blocks' terms in that variance. The blocks are the last axis of ``d``."""
+    count, share = len(w), w / w.sum()
     if is_clustered or share.max() > 0.5 - NEGLIGIBLE:
         # Imai, King and Nall's formula, which for equal weights is the usual one.
         weighted = d * (count * w)  # so that the estimate is their plain mean
-        terms = (weighted - weighted.mean()) / math.sqrt(count * (count - 1))
-    else:
-        # Pashley and Miratrix's, which is unbiased if the blocks' effects are equal.
-        factors = share**2 / (1 - 2 * share)
-        terms = w.sum() * (d - share @ d) * np.sqrt(factors / (1 + factors.sum()))
-    return Estimate(float(w @ d), terms, count - 1, "between groups")
+        centred = weighted - weighted.mean(axis=-1, keepdims=True)
+        return centred / math.sqrt(count * (count - 1))
+    # Pashley and Miratrix's, which is unbiased if the blocks' effects are equal.
+    factors = share**2 / (1 - 2 * share)
+    centred = d - np.sum(d * share, axis=-1, keepdims=True)
+    return w.sum() * centred * np.sqrt(factors / (1 + factors.sum()))
 
 
 def _fogarty(differences: Floats, w: Floats) -> Estimate | None:

@@ -9,6 +9,7 @@ from pmbook.arguments import Floats
 from pmbook.trial.analysis import diagnostics, intervals
 from pmbook.trial.analysis.comparison import Comparison
 from pmbook.trial.analysis.estimates import Estimate
+from pmbook.trial.analysis.intervals import TDistribution
 from pmbook.trial.analysis.randomization_test import RandomizationTest
 from pmbook.trial.messages import Note
 
@@ -21,18 +22,24 @@ class Interval(NamedTuple):
     ends: tuple[float, float]
     method: str
     notes: list[Note]
+    t: TDistribution  # for the t test that goes with it
 
 
 def for_pairs(
-    units: Comparison, test: RandomizationTest, possible: Floats, level: float
+    units: Comparison,
+    found: Estimate,
+    test: RandomizationTest,
+    possible: Floats,
+    level: float,
 ) -> Interval:
     """For unadjusted pairs of subjects. ``possible`` has the outcome's values."""
     d, n = units.pair_differences(units.outcome), len(units.labels)
-    if set(possible) <= {0, 1}:
+    t = TDistribution(found.value, found.value, found.se, found.df)
+    if _is_binary(possible):
         ends = intervals.proportions_interval(
             int(sum(d > 0)), int(sum(d < 0)), n, level
         )
-        return Interval(ends, "paired proportions", diagnostics.proportions_notes(d))
+        return Interval(ends, "paired proportions", diagnostics.proportions_notes(d), t)
 
     # The outcomes were rounded when stored, and their sums are rounded again.
     largest = np.abs(units.outcome).max() + n * np.abs(d).max()
@@ -46,22 +53,20 @@ def for_pairs(
     else:
         notes = diagnostics.inverted_test_notes(d, rounding)
     notes += diagnostics.two_values_note(possible) if n > 1 else []
-    return Interval(ends, INVERTED_TEST, notes)
+    return Interval(ends, INVERTED_TEST, notes, t)
 
 
 def by_t(
     units: Comparison, found: Estimate, possible: Floats, level: float
 ) -> Interval:
     """For any other design, a t interval."""
-    is_binary = set(possible) <= {0, 1}
-    if is_binary:
+    t = TDistribution(found.value, found.value, found.se, found.df)
+    ends, method = t.interval(level), "t"
+    if is_binary := _is_binary(possible):
         arms = np.array([units.treated, ~units.treated])
-        events, counts = arms @ (units.size * units.outcome), arms @ units.size
-        ends = intervals.padded_t_interval(
-            found.value, found.se, found.df, level, events, counts
-        )
-    else:
-        ends = intervals.t_interval(found.value, found.se, found.df, level)
+        t = t.padded(arms @ (units.size * units.outcome), arms @ units.size)
+        low, high = np.clip(t.interval(level), -1, 1).tolist()
+        ends, method = (low, high), "t, padded for proportions"
 
     if math.isnan(found.se):
         text = "There is no standard error: one group this small cannot show its noise."
@@ -69,4 +74,8 @@ def by_t(
     else:
         notes = diagnostics.t_interval_notes(units, found.terms, is_binary)
         notes += [] if is_binary else diagnostics.two_values_note(possible)
-    return Interval(ends, "t, padded for proportions" if is_binary else "t", notes)
+    return Interval(ends, method, notes, t)
+
+
+def _is_binary(possible: Floats) -> bool:
+    return len(possible) <= 2 and set(possible) <= {0, 1}

@@ -1,22 +1,65 @@
 """What an analysis found, and how it is shown."""
 
+import math
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-LABEL_WIDTH, LINE_WIDTH = 21, 84
+from pmbook.arguments import Floats
+
+LINE_WIDTH = 84
 
 
 @dataclass(frozen=True, repr=False)
 class Analysis:
-    """What :func:`analyze` found. ``notes`` says who was left out, and what to doubt.
+    """What :func:`analyze` found.
 
-    ``estimand`` says in words what is estimated, and ``method`` how the standard error
-    was found. ``exact`` is true if every assignment was enumerated, and false if they
-    were sampled. ``n_groups`` and ``n_subjects`` count those that were used, and
-    ``n_pairs`` is the number of groups if each has one unit in either arm, or else 0.
-    ``interval_method`` is "inverted test", "paired proportions", "t" or "t, padded for
-    proportions".
+    Attributes
+    ----------
+    estimate, standard_error, degrees_of_freedom : float
+        The estimated average treatment effect, and its precision.
+    p_value : float
+        From the randomization test of the sharp null hypothesis, that the treatment
+        changed nobody's outcome.
+    t_p_value : float
+        From the t test of the weak null hypothesis, that the average effect is zero.
+        It is NaN if the standard error is zero or undefined.
+    interval : tuple of float
+        The two-sided confidence interval, whose confidence level is ``level``.
+    interval_method : str
+        "inverted test", "paired proportions", "t" or "t, padded for proportions".
+    exact : bool
+        Whether the test enumerated every allocation, as opposed to sampling them.
+    statistic, alternative : str
+        The name of the test statistic, and the alternative hypothesis of both tests.
+    observed_statistic : float
+        The statistic under the allocation that was drawn.
+    null_distribution : numpy.ndarray
+        The statistic under each allocation that the test enumerated or sampled.
+    compare : tuple of str
+        The arm and its baseline.
+    n_subjects, n_groups, n_pairs : int
+        How many were used. ``n_pairs`` is the number of groups if each has one unit in
+        either arm, and otherwise 0.
+    design : str
+        The design that was used. It starts with "recorded" if it came from the table's
+        record, and otherwise with "assumed".
+    estimand, method : str
+        What is estimated, and how the estimate and its standard error were found.
+    notes : tuple of str
+        Who was left out, and any reason to doubt the result. Each note also has a
+        ``code``, which :doc:`the page of methods </book/reference/methods>` lists.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pmbook import analyze
+    >>> columns = {"pair": [1, 1, 2, 2], "arm": [1, 0, 1, 0], "y": [5, 2, 9, 4]}
+    >>> result = analyze(pd.DataFrame(columns), "y")
+    >>> result.estimate, sorted(result.null_distribution.tolist())
+    (4.0, [-4.0, -1.0, 1.0, 4.0])
+    >>> [note.code for note in result.notes]
+    ['unbounded_interval']
     """
 
     estimate: float
@@ -34,33 +77,71 @@ class Analysis:
     degrees_of_freedom: float = 0
     method: str = ""
     estimand: str = ""
+    statistic: str = "difference"
+    alternative: str = "two-sided"
+    # These follow from the rest, or say how it was known, so equality ignores them.
+    design: str = field(default="", compare=False)
+    t_p_value: float = field(default=math.nan, compare=False)
+    observed_statistic: float = field(default=math.nan, compare=False)
+    null_distribution: Floats | None = field(default=None, compare=False)
 
     def __repr__(self) -> str:
         low, high = self.interval
-        used = "pairs used" if self.n_pairs else "blocks used"
         lines = {
             " - ".join(self.compare): f"{self.estimate:.4g}",
-            "standard error": f"{self.standard_error:.4g}",
-            f"{100 * self.level:g}% interval": f"{low:.4g} to {high:.4g} "
-            + f"({self.interval_method})",
-            "two-sided p-value": f"{self.p_value:.4g} "
-            + ("(exact)" if self.exact else "(sampled)"),
-            used: str(self.n_pairs or self.n_groups),
+            "standard error": self._standard_error(),
+            f"{100 * self.level:g}% confidence interval": (
+                f"{low:.4g} to {high:.4g} ({self.interval_method})"
+            ),
+            "randomization test": self._randomization_test(),
+            "t test": self._t_test(),
+            "design": self.design,
+            f"{'pairs' if self.n_pairs else 'blocks'} used": (
+                str(self.n_pairs or self.n_groups)
+            ),
             "estimand": self.estimand,
             "method": self.method,
         }
-        width = max(LABEL_WIDTH, max(map(len, lines)) + 2)
-        shown = [
-            textwrap.fill(
-                text,
-                LINE_WIDTH,
-                initial_indent=label.ljust(width),
-                subsequent_indent=" " * width,
-            )
-            for label, text in lines.items()
-            if text
-        ]
+        width = max(map(len, lines)) + 2
+        shown = []
+        for label, text in lines.items():
+            for paragraph in text.splitlines():
+                first, rest = label.ljust(width), " " * width
+                shown += textwrap.wrap(
+                    paragraph, LINE_WIDTH, initial_indent=first, subsequent_indent=rest
+                )
+                label = ""
         return "\n".join([*shown, *self.notes])
+
+    def _standard_error(self) -> str:
+        text, df = f"{self.standard_error:.4g}", self.degrees_of_freedom
+        if not df or math.isnan(self.standard_error):
+            return text
+        return f"{text}, on {round(df, 1):,g} degree{'s' * (df != 1)} of freedom"
+
+    def _sides(self) -> str:
+        is_two_sided = self.alternative == "two-sided"
+        return "two-sided" if is_two_sided else f"one-sided, {self.alternative}"
+
+    def _randomization_test(self) -> str:
+        how = "exact" if self.exact else "sampled"
+        if not self.exact and self.null_distribution is not None:
+            count = len(self.null_distribution)
+            how = f"{count:,} resamples"
+            if self.p_value <= 1 / (count + 1):
+                how = f"the least that {how} can give"
+        if self.statistic != "difference":
+            how += f"; statistic: {self.statistic}"
+        return (
+            f"p = {self.p_value:.4g} ({self._sides()}; {how})\n"
+            "null hypothesis: no effect on any subject"
+        )
+
+    def _t_test(self) -> str:
+        if math.isnan(self.t_p_value):
+            return ""
+        p = "p < 1e-10" if self.t_p_value < 1e-10 else f"p = {self.t_p_value:.4g}"
+        return f"{p} ({self._sides()})\nnull hypothesis: the average effect is zero"
 
     def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
         """How Jupyter shows it: with long notes wrapped, as a page cannot wrap them."""

@@ -1,4 +1,4 @@
-"""Power, the detectable effect and the sample size, each from the other two."""
+"""Power, the minimum detectable effect and the sample size, each from the other two."""
 
 import math
 from collections.abc import Hashable, Iterable
@@ -20,8 +20,8 @@ from pmbook.arguments import (
     same_length,
     whole_number,
 )
-from pmbook.tables import as_list, cell_error, check_table, column, outcome_values
-from pmbook.trial.analysis.analyzing import baseline_coordinates
+from pmbook.tables import cell_error, check_table, column, outcome_values
+from pmbook.trial.analysis.covariates import read_covariates, whitened
 from pmbook.trial.planning.simulation import PowerSimulation, Scenario
 from pmbook.trial.randomization.rerandomization import FEWEST_ALLOCATIONS
 from pmbook.trial.randomization.specification import specify
@@ -34,9 +34,23 @@ PRECISION = 0.02  # A search stops when its bracket is this narrow, relatively.
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """What :func:`plan` found. ``power_error`` is the simulation's standard error.
+    """What :func:`plan` found.
 
-    ``size`` counts the units in all arms, and ``units`` says what they are.
+    Attributes
+    ----------
+    size : int
+        The number of units in all arms together.
+    units : str
+        What they are: "subjects" or "clusters".
+    effect : float
+        The treatment effect, in the outcome's units. It is negative for a decrease.
+    power, power_error : float
+        The power, and its Monte Carlo standard error.
+
+    Examples
+    --------
+    >>> Plan(size=128, effect=-0.5, power=0.8, power_error=0.009, units="subjects")
+    128 subjects detect a decrease of 0.5 with power 80% (standard error 0.9%)
     """
 
     size: int
@@ -46,9 +60,10 @@ class Plan:
     units: str
 
     def __repr__(self) -> str:
+        change = "a decrease" if self.effect < 0 else "an increase"
         return (
-            f"{self.size:,} {self.units} detect an effect of {self.effect:.3g} with "
-            f"power {self.power:.0%} (standard error {self.power_error:.1%})"
+            f"{self.size:,} {self.units} detect {change} of {abs(self.effect):.3g} "
+            f"with power {self.power:.0%} (standard error {self.power_error:.1%})"
         )
 
 
@@ -66,26 +81,55 @@ def plan(
     level: float = 0.95,
     compare: tuple[Any, Any] | None = None,
     adjust: str | Iterable[Hashable] | None = None,
+    direction: str = "increase",
     **design: Any,
 ) -> Plan:
-    """The power, the detectable effect or the sample size, by simulating your trial.
+    """Find the power, minimum detectable effect or sample size, by simulation.
 
-    Give ``effect`` for the power, ``power`` for the detectable effect, or both for the
-    size. The size is otherwise your table's, unless you give ``size``. It counts
-    clusters if there are any, and may be up to 10,000.
+    Give ``effect`` for the power, ``power`` for the minimum detectable effect, or both
+    for the sample size. The power is that of the two-sided randomization test of the
+    difference in means, in 2,000 simulated trials. The effect is the same for everyone,
+    and there is no attrition.
 
-    ``expected`` is your guess at each subject's outcome without treatment: a column, an
-    array or one number. ``sd`` is that of the noise around it. Leave ``sd`` out for a
-    0/1 outcome, whose ``expected`` is a chance. With clusters, ``icc`` is the share of
-    the noise's variance that a cluster's subjects have in common. The effect is the
-    same for everyone, and nobody drops out.
+    Parameters
+    ----------
+    subjects, covariates
+        As for :func:`assign`. A smaller trial is drawn from the table. A larger one
+        repeats the table, with each copy matched by itself, which is conservative.
+    rng : int or numpy.random.Generator, optional
+        The seed of the simulation.
+    expected : column name, array or float
+        Your guess at each subject's mean outcome without treatment. For a 0/1 outcome
+        it is a probability.
+    sd : float, optional
+        The standard deviation of the outcome about that mean. Leave it out for a 0/1
+        outcome.
+    icc : float, optional
+        The intracluster correlation: the share of that variance which the subjects of a
+        cluster have in common. It is required if there are clusters.
+    effect : float, optional
+        The treatment effect, which is negative for a decrease.
+    power : float, optional
+        The power that is wanted, up to 0.99.
+    size : int, optional
+        The number of subjects, or of clusters if there are any, up to 10,000. By
+        default it is the table's.
+    level, compare, adjust : optional
+        As for :func:`analyze`. The test's significance level is ``1 - level``.
+    direction : {"increase", "decrease"}, default "increase"
+        The direction of the minimum detectable effect. It matters for a 0/1 outcome,
+        where a change towards 0 or 1 is easier to detect than one towards a half.
+    **design
+        Any further keywords of :func:`assign`.
 
-    ``covariates`` and any further keywords are as for :func:`assign`, and ``level``,
-    ``compare`` and ``adjust`` as for :func:`analyze`. Power is that of its
-    randomization test, in 2,000 simulated trials. A smaller trial is drawn from your
-    table. A larger one repeats the table, with each copy matched by itself, which errs
-    on the safe side.
+    Returns
+    -------
+    Plan
+        The size, the effect and the power.
 
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
     >>> subjects = pd.DataFrame({"score": np.linspace(0, 10, 60)})
     >>> found = plan(subjects, ["score"], 0, expected="score", sd=1, effect=0.75)
     >>> round(found.power, 1)
@@ -97,13 +141,16 @@ def plan(
         raise ValueError(f"plan has no keyword {unknown[0]!r}; a design has {allowed}.")
     spec = specify(covariates, **design)
     _check_question(effect, power, size, level)
-    names = [] if adjust is None else as_list(adjust)
+    if direction not in ("increase", "decrease"):
+        raise ValueError(f"direction is {direction!r}; give 'increase' or 'decrease'.")
+    if direction == "decrease" and effect is not None and effect > 0:
+        raise ValueError(f"effect is {effect!r}; for a decrease, give {-effect!r}.")
     scenario = Scenario(
         make_units(subjects, spec),
         spec,
         compared_arms(list(spec.arms), compare),
         _expected(subjects, expected),
-        baseline_coordinates(subjects, names),
+        whitened(read_covariates(subjects, adjust), len(subjects)),
         None if sd is None else positive(sd, "sd"),
         _icc(icc, spec.cluster is not None),
         level,
@@ -122,7 +169,7 @@ def plan(
     trials = PowerSimulation(scenario, size)
     if effect is None:
         assert power is not None
-        effect = _least_effect(trials, power)
+        effect = _least_effect(trials, power, 1 if direction == "increase" else -1)
     units = "subjects" if spec.cluster is None else "clusters"
     return Plan(size, float(effect), *trials.power(effect), units)
 
@@ -186,26 +233,28 @@ def _check_chances(expected: Floats, effect: float) -> None:
         )
 
 
-def _least_effect(trials: PowerSimulation, power: float) -> float:
-    """The smallest increase that is detected, by bisection."""
-    scenario = trials.scenario
-    # An effect this large swamps everything else, or makes some event certain.
-    low, high = 0.0, 1 - scenario.expected.max()
-    if scenario.sd is not None:
-        high = 100 * (scenario.sd + np.ptp(scenario.expected))
-    if trials.power(high)[0] < power:
+def _least_effect(trials: PowerSimulation, power: float, sign: int) -> float:
+    """The smallest effect of this sign that is detected, by bisection."""
+    expected, sd = trials.scenario.expected, trials.scenario.sd
+
+    def is_detected(magnitude: float) -> bool:
+        return trials.power(sign * magnitude)[0] >= power
+
+    # An effect this large swamps everything else, or makes some outcome certain.
+    low, high = 0.0, 1 - expected.max() if sign > 0 else expected.min()
+    if sd is not None:
+        high = 100 * (sd + np.ptp(expected))
+    if not is_detected(high):
         raise ValueError(
             f"At this size no effect is detected with power {power:g}: there are too "
             "few allocations for the test, or too few events. Plan for more."
         )
     for _ in tqdm(range(60), "Searching", delay=2, leave=False):
         middle = (low + high) / 2 if low else high / 4
-        low, high = (
-            (low, middle) if trials.power(middle)[0] >= power else (middle, high)
-        )
+        low, high = (low, middle) if is_detected(middle) else (middle, high)
         if high - low < PRECISION / 2 * high:
             break
-    return float(high)
+    return float(sign * high)
 
 
 def _least_size(scenario: Scenario, effect: float, power: float) -> int:

@@ -5,8 +5,10 @@ their ``distances``, and has a design draw the arms, by ``permuted_blocks``. Eac
 of design is one class: see ``designs`` and ``rerandomization``. The ``record`` keeps
 the design with the table, and ``identifiers`` finds each row in it.
 
-``table`` reads an assigned table once, into a ``Trial``, and ``departures`` says where
-that differs from its record. ``auditing`` replays the record, or makes do with the
+``reading`` turns an assigned table into a ``Trial``, once. For that, ``table`` reads
+the columns, and the ``adapter`` any design of the book. ``departures`` compares the
+rows with the record, and ``lost_clusters`` and ``merged_groups`` look for evidence of a
+design whose record is gone. ``auditing`` replays the record, or makes do with the
 ``first_format``, and ``joining`` adds the results.
 """
 

@@ -19,8 +19,8 @@ from pmbook.trial.randomization.units import (
     make_units,
 )
 
-# Beyond this share of units without a group, the strata are too fine.
-MOST_LEFT_OVER = 0.2
+# Beyond this share of units without a group, the caller is told.
+MOST_LEFT_OVER = 0.05
 
 
 def assign(
@@ -35,39 +35,58 @@ def assign(
     weights: Mapping[Any, float] | None = None,
     accept: float | None = None,
 ) -> pd.DataFrame:
-    """Match subjects into groups on the named columns, and deal the arms in each.
+    """Match subjects into groups on the named columns, and randomize within each.
 
-    Returns a copy of the table, in the same order, with ``arm`` and the number of
-    each row's group: ``pair`` for matched pairs, and ``block`` for any other groups.
-    Pairs have the least total squared Mahalanobis distance on
-    :func:`covariate_matrix`. So do larger groups on one covariate; on several they
-    come from a heuristic, and :func:`audit` says how far that can be from the best.
-    With ``covariates=None`` there is no matching, and each stratum is one block.
+    Pairs have the least total squared Mahalanobis distance on :func:`covariate_matrix`.
+    So do larger groups on one covariate; on several they come from a heuristic, and
+    :func:`audit` says how far that can be from the best.
 
-    ``id``
+    Parameters
+    ----------
+    subjects : pandas.DataFrame
+        A row for each subject.
+    covariates : column name, list of them, or None
+        The columns to match on. With None there is no matching, and each stratum is
+        one block.
+    rng : int or numpy.random.Generator, optional
+        A whole number is the seed. Otherwise the seed is drawn from ``rng``.
+    id : column name, optional
         The column, or the index, that identifies a subject. It must be unique.
-    ``within``
-        Columns of labels, such as the site, that no group crosses.
-    ``arms``
+    within : column name or list of them, optional
+        The strata, such as the site. No group crosses two strata.
+    arms : list or dict, optional
         The arms, as a list for equal shares, or as in ``{"drug": 2, "placebo": 1}``.
         A group has as many members as the shares add up to, in lowest terms.
-    ``cluster``
-        Match and assign whole clusters, on the means of their subjects.
-    ``weights``
+    cluster : column name, optional
+        Match and randomize whole clusters, on the means of their subjects.
+    weights : dict, optional
         With ``{"age": 2}``, a difference in age counts as one twice as large would.
         Other covariates have weight 1.
-    ``accept``
-        Deal again until the arms' covariate means are in this best-balanced share. It
-        needs equal shares, and must leave at least 100 allocations for a test.
+    accept : float, optional
+        Rerandomize until the arms' covariate means are in this best-balanced share of
+        the allocations. It needs equal shares, and must leave at least 100 allocations
+        for a test.
 
-    Those who fill no group have a gap there, and still get an arm. Everyone has the
-    stated chance of each arm. Each arm's count, of clusters if there are any, is its
-    share rounded up or down, in every stratum and in all.
+    Returns
+    -------
+    pandas.DataFrame
+        A copy of the table, in the same order, with ``arm`` and the number of each
+        row's group: ``pair`` for matched pairs, and ``block`` for any other groups.
 
-    ``.attrs["assignment"]`` records the design, the versions and a whole-number seed,
-    drawn from ``rng`` if that is not one. Passing the seed as ``rng`` repeats the
-    assignment on any processor, and :func:`save_assignment` keeps the record.
+    Notes
+    -----
+    Subjects who fill no group have a gap there. They still get an arm, but the analysis
+    leaves them out, so a warning says when they are more than 5% of the trial. Everyone
+    has the stated probability of each arm. Each arm's count, of clusters if there are
+    any, is its share rounded up or down, in every stratum and in all.
 
+    ``.attrs["assignment"]`` records the design, the versions and the seed. Passing the
+    seed as ``rng`` repeats the assignment on any processor, and :func:`save_assignment`
+    keeps the record.
+
+    Examples
+    --------
+    >>> import pandas as pd
     >>> assign(pd.DataFrame({"age": [21, 60, 23, 58, 95]}), ["age"], rng=1)
        age  pair        arm
     0   21     1  treatment
@@ -129,7 +148,8 @@ def _check_the_groups(units: Units, groups: Groups, spec: Specification) -> None
         warn(
             f"{left_over} of the {count} {what} fill no group in their stratum. They "
             "get arms, but the analysis will leave them out. Use fewer strata, or "
-            "match on some of those columns instead."
+            "match on some of those columns instead. With covariates=None, each "
+            "stratum is one block, and is analysed whole if it has every arm."
         )
     if spec.covariates and count > spec.block_size and p in (0, count - 1):
         warn(

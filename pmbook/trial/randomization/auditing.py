@@ -17,7 +17,7 @@ from pmbook.trial.randomization.designs import Flags
 from pmbook.trial.randomization.first_format import replay_pairs
 from pmbook.trial.randomization.record import Record, Roster
 from pmbook.trial.randomization.specification import Specification
-from pmbook.trial.randomization.table import Trial, read_columns
+from pmbook.trial.randomization.table import Stated, Trial, read_columns
 from pmbook.trial.randomization.units import (
     NO_GROUP,
     Units,
@@ -46,7 +46,22 @@ class Check(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Audit:
-    """The report of :func:`audit`. It is true if none of its ``checks`` failed."""
+    """The report of :func:`audit`. It is true if none of its checks failed.
+
+    Attributes
+    ----------
+    checks : tuple
+        Each has a ``name``, a ``detail`` in words, and ``passed``, which is None if the
+        record does not allow the check.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pmbook import assign
+    >>> report = audit(assign(pd.DataFrame({"age": [21, 60, 23, 58]}), ["age"], rng=1))
+    >>> bool(report), [check.name for check in report.checks]
+    (True, ['Subjects', 'Groups', 'Arms', 'Matching'])
+    """
 
     checks: tuple[Check, ...]
 
@@ -70,14 +85,27 @@ def audit(table: pd.DataFrame) -> Audit:
     """Check an assigned table, or its saved file once read, against its record.
 
     It checks that the subjects and their covariates are those of the record, that the
-    groups are sound, that the arms are what the seed deals, and that pairs are optimal.
-    For larger groups it says how far the heuristic can be from the best. The rows may
-    be in any order, and columns may have been added. A record from release 1.0 lists no
-    subjects, so less can be checked.
+    groups are sound, that the arms are those that the seed assigns, and that pairs are
+    optimal. For larger groups it says how far the heuristic can be from the best. A
+    record from release 1.0 lists no subjects, so less can be checked.
 
     An audit cannot show that the seed was chosen fairly, or that the whole file was not
     made again. For that, lodge the file with someone outside the study.
 
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        A table with its record. The rows may be in any order, and columns may have been
+        added.
+
+    Returns
+    -------
+    Audit
+        The checks. It is true if none failed.
+
+    Examples
+    --------
+    >>> import pandas as pd
     >>> from pmbook import assign
     >>> table = assign(pd.DataFrame({"age": [21, 60, 23, 58]}), ["age"], rng=1)
     >>> audit(table.sort_values("age"))
@@ -94,7 +122,7 @@ def audit(table: pd.DataFrame) -> Audit:
             "workbook that save_assignment() wrote, read with read_subjects()."
         )
     try:
-        trial = read_columns(table)
+        trial = read_columns(table, Stated())
         assert trial.record is not None
         if (roster := trial.record.roster) is None:
             return Audit(_without_a_roster(table, trial, trial.record))
@@ -137,21 +165,37 @@ class _Auditor:
             faults.append(f"{count} of the recorded subjects cannot be found{ids}")
         if (line < 0).any():
             faults.append(f"the record lacks {flagged_rows(line < 0)}")
-        now = np.array(identifiers.digests(table, spec.columns))
+            # With no id, an edit makes a row a stranger.
+            if spec.id is None and spec.columns and len(self.absent) == sum(line < 0):
+                faults[-1] += f", where perhaps {self.changed_columns()} changed"
+        now = np.array(identifiers.digests(table, spec.columns, roster.digest))
         if (changed := (line >= 0) & (now != np.array(roster.digest)[line])).any():
-            names = " or ".join(map(repr, dict.fromkeys(spec.columns)))
-            faults.append(f"{names} has changed in {self.rows(changed)}")
+            faults.append(f"{self.changed_columns()} changed in {self.rows(changed)}")
         if faults:
             return False, "; ".join(faults) + "."
 
         if has_ids(table, name := self.record.id_column):
-            now = np.array(identifiers.labels(table, name, spec.id is not None))
+            now = np.array(
+                identifiers.labels(table, name, spec.id is not None, roster.label)
+            )
             if (renamed := now != np.array(roster.label)[line]).any():
                 return None, (
                     f"{name!r} has changed in {flagged_rows(renamed)}. With no id, "
                     "that may be a correction or another subject."
                 )
         return True, f"all {len(line):,} are as recorded."
+
+    def changed_columns(self) -> str:
+        """The columns that were edited, as far as their checksums show, with a verb."""
+        names = list(dict.fromkeys(self.spec.columns))
+        recorded = self.record.details.get("checksums", "").split()
+        if len(recorded) == len(names) and len(self.line) == len(self.roster.label):
+            now = identifiers.checksums(self.table, names)
+            differ = [n for n, a, b in zip(names, now, recorded, strict=True) if a != b]
+            if differ:
+                verb = "has" if len(differ) == 1 else "have"
+                return f"{' and '.join(map(repr, differ))} {verb}"
+        return f"{' or '.join(map(repr, names))} has"
 
     def groups(self, units: Units | None) -> Verdict:
         group, stratum = self.design.group, self.design.stratum

@@ -31,12 +31,12 @@ def link_rows(
     spec, group = record.spec, trial.group_numbers
     line, is_stated = np.full(len(table), -1), spec.id is not None
     if by_id := has_ids(table, record.id_column):
-        labels = identifiers.labels(table, record.id_column, is_stated)
+        labels = identifiers.labels(table, record.id_column, is_stated, roster.label)
         identifiers.link(labels, roster.label, line)
     is_settled = (by_id and is_stated) or (line >= 0).all()
     if not is_settled and all(has_ids(table, name) for name in spec.columns):
         # The group and the arm count only where nothing else tells two rows apart.
-        ours = identifiers.digests(table, spec.columns), group, trial.arm
+        ours = identifiers.digests(table, spec.columns, roster.digest), group, trial.arm
         theirs = roster.digest, roster.group, roster.arm
         for depth in (3, 2, 1):
             keys = [list(zip(*side[:depth], strict=True)) for side in (ours, theirs)]

@@ -12,15 +12,31 @@ from pmbook.trial.randomization.record import read_record
 def join_outcomes(
     table: pd.DataFrame, results: pd.DataFrame, *, id: Hashable | None = None
 ) -> pd.DataFrame:
-    """A copy of an assigned table, with the columns of ``results`` added by id.
+    """Add the columns of ``results`` to an assigned table, by the subjects' ids.
 
-    The rows and their order are kept, and so is the record, which a pandas merge would
-    drop, leaving the analysis blind to the design. A subject with no result gets gaps.
-    Ids that are unknown or repeated are named in an error, so no result is dropped. A
-    column that both tables have may fill gaps, unless the design used it, but not
-    change a value. The id is the one given to :func:`assign`; if there was none, name
-    it with ``id``. Either table may have it as its index.
+    Unlike a pandas merge, this keeps the record of the design. Ids that are unknown or
+    repeated are named in an error, so no result is dropped.
 
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The assigned table.
+    results : pandas.DataFrame
+        At most one row for each subject. A column that both tables have may fill gaps,
+        unless the design used it, but may not change a value.
+    id : column name, optional
+        By default, the id that was given to :func:`assign`. Either table may have it as
+        its index, and the results may head it in another case, such as ``ID``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A copy of the table, with the same rows in the same order. A subject with no
+        result has gaps.
+
+    Examples
+    --------
+    >>> import pandas as pd
     >>> from pmbook import assign
     >>> subjects = pd.DataFrame({"name": ["Al", "Bo"], "age": [30, 31]})
     >>> table = assign(subjects, ["age"], rng=1, id="name")
@@ -40,14 +56,15 @@ def join_outcomes(
             "a subject in both tables."
         )
     ours = unique_ids(id_column(table, id))
+    their_id = _same_name(results, id)
     try:
-        theirs = pd.Series(map(key_text, id_column(results, id)), dtype=object)
+        theirs = pd.Series(map(key_text, id_column(results, their_id)), dtype=object)
     except ValueError as error:
         raise ValueError(f"The results need the table's ids. {error}") from None
     _check_ids(ours, theirs, id)
 
     joined = table.copy()
-    for name in results.columns.drop([id], errors="ignore"):
+    for name in results.columns.drop([their_id], errors="ignore"):
         values = _in_order(column(results, name).set_axis(theirs), ours)
         values = values.set_axis(table.index)
         if name in table:
@@ -62,6 +79,17 @@ def join_outcomes(
     ]:
         joined.attrs["text"] = [*table.attrs.get("text", []), *text]
     return joined
+
+
+def _same_name(results: pd.DataFrame, id: Hashable) -> Hashable:
+    """The results' name for the id, if just one differs only in case or spacing."""
+    names = [*results.columns, *filter(None, results.index.names)]
+    alike = [name for name in names if _bare(name) == _bare(id)]
+    return alike[0] if id not in names and len(alike) == 1 else id
+
+
+def _bare(name: Hashable) -> str:
+    return fold(name).replace("_", "")
 
 
 def _in_order(values: pd.Series, ids: list[str]) -> pd.Series:

@@ -89,6 +89,8 @@ def write_record(
     if spec.covariates:
         details["distance"] = groups.total_distance
         details["lower bound"] = groups.lower_bound
+    if len(names := list(dict.fromkeys(spec.columns))) > 1:
+        details["checksums"] = " ".join(identifiers.checksums(subjects, names))
     name = spec.id
     if name is None and (name := identifiers.infer_id_column(subjects)) is not None:
         details["told apart by"] = name

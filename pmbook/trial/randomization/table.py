@@ -1,15 +1,24 @@
 """Reading an assigned table, once, into the arms, groups, units and design."""
 
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pmbook.arguments import Ints
-from pmbook.tables import as_list, cell_error, check_table, column, fold, label_codes
+from pmbook.tables import (
+    as_list,
+    cell_error,
+    check_table,
+    column,
+    fold,
+    id_column,
+    label_codes,
+)
+from pmbook.trial.randomization.adapter import adapt
 from pmbook.trial.randomization.designs import TrialDesign, WithinBlocks
 from pmbook.trial.randomization.record import Record, read_record
 from pmbook.trial.randomization.specification import (
@@ -21,6 +30,16 @@ from pmbook.trial.randomization.units import NO_GROUP
 
 BASELINES = ("control", "placebo", "none", "0", "false")
 NO_ARM = -1
+
+
+class Stated(NamedTuple):
+    """The keywords of ``analyze`` that describe the randomization."""
+
+    compare: Any = None
+    cluster: Any = None
+    arm: Any = None
+    block: Any = None
+    design: Any = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +55,7 @@ class Trial:
     cluster: Any  # the column of clusters, or None
     design: TrialDesign
     record: Record | None = None
+    columns: tuple[Any, ...] = ()  # that held the groups, and then the arms
 
     @property
     def group_numbers(self) -> Ints:
@@ -50,44 +70,108 @@ def _number(label: str) -> int:
     return int(label) if re.fullmatch("[1-9][0-9]{0,8}", label) else -1
 
 
-def read_columns(
-    table: pd.DataFrame, compare: Any = None, cluster: Hashable | None = None
-) -> Trial:
-    """Read the columns pair or block, and arm, with the help of the record if any."""
+def read_columns(table: pd.DataFrame, stated: Stated) -> Trial:
+    """Read the arms, groups and clusters, as the record or the caller has them."""
     check_table(table)
     record = read_record(table)
-    spec = record.spec if record else None
-    names = {fold(name): name for name in table.columns} | {n: n for n in table.columns}
-    # Beside a column named pair, one named block is the user's own.
-    kind = spec.group_column if spec else "pair" if "pair" in names else "block"
-    if spec and kind not in names and {"pair", "block"} & names.keys():
+    arm_column = stated.arm if stated.arm is not None else _named(table, "arm")
+    if arm_column is None:
         raise ValueError(
-            f"The table's record has its groups in a column {kind!r}, which is gone; "
-            "restore it. If the record is from another design, call .attrs.clear()."
+            "The table has no column 'arm'; name the column of arms with arm=."
         )
-    if kind not in names or "arm" not in names:
-        raise ValueError(
-            "The table needs the columns pair and arm, or block and arm, as from "
-            "assign(). For complete randomization, give every row the same block."
-        )
-    group, group_labels = _codes(column(table, names[kind]), group_label)
-    arm, arms = _read_arms(column(table, names["arm"]), record, compare)
-
-    if spec and spec.cluster is not None:
-        if cluster not in (None, spec.cluster) and spec.cluster in table.columns:
-            raise ValueError(
-                f"The record says that the clusters are in {spec.cluster!r}; leave "
-                "cluster= out."
-            )
-        cluster = spec.cluster if cluster is None else cluster
-    unit = np.arange(len(table))
-    if cluster is not None:
-        unit = _read_clusters(column(table, cluster), group, arm)
+    arm, arms = _read_arms(column(table, arm_column), record, stated.compare)
 
     design: TrialDesign = WithinBlocks()
+    cluster, unit = None, np.arange(len(table))
+    if stated.design is not None:
+        if record or stated.block is not None or stated.cluster:
+            raise ValueError(
+                "design= describes the whole randomization, so it takes no block= or "
+                "cluster=, and no table with a record. Leave it out for a table from "
+                "assign(), or drop the record with .attrs.clear()."
+            )
+        design, group = adapt(stated.design, arm)
+        labels = ["", *map(str, range(1, group.max() + 1))]
+        names: list[Any] = []
+        kind = "pair" if np.bincount(group).max() == 2 else "block"
+    else:
+        kind, names = _group_columns(table, record, stated.block)
+        group, labels = _read_groups(table, names)
+        cluster = _cluster_column(table, record, stated.cluster, arm)
+    if cluster is not None:
+        unit = _read_clusters(id_column(table, cluster), group, arm)
     if record and (record.roster or record.spec.accept < 1):
         design = record.design()
-    return Trial(kind, group, group_labels, arm, arms, unit, cluster, design, record)
+    columns = (*names, arm_column)
+    return Trial(kind, group, labels, arm, arms, unit, cluster, design, record, columns)
+
+
+def _named(table: pd.DataFrame, word: str) -> Any:
+    """The column that has this name, in any case; or None."""
+    if word in table.columns:
+        return word
+    return {fold(name): name for name in table.columns}.get(word)
+
+
+def _group_columns(
+    table: pd.DataFrame, record: Record | None, block: Any
+) -> tuple[str, list[Any]]:
+    """Whether the groups are pairs or blocks, and the columns that hold them."""
+    names = [] if block is None or block is False else as_list(block)
+    if record:
+        kind = record.spec.group_column
+        own = _named(table, kind)
+        is_single = record.roster is not None and bool((record.roster.group == 1).all())
+        if own is not None and (block is None or names == [own]):
+            return kind, [own]
+        if own is None and len(names) == 1:  # The column was renamed.
+            return kind, names
+        if block is False and is_single:
+            return kind, []
+        advice = (
+            "leave block= out" if own else "restore it, or give its new name in block="
+        )
+        raise ValueError(
+            f"The table's record has its groups in a column {kind!r}; {advice}. If the "
+            "record is from another design, call .attrs.clear()."
+        )
+    if block is None:
+        # Beside a column named pair, one named block is the user's own.
+        names = [_named(table, "pair") or _named(table, "block")]
+        if names == [None]:
+            raise ValueError(
+                "The table needs the columns pair and arm, or block and arm, as from "
+                "assign(). Name another column of pairs, blocks or strata with block=, "
+                "or pass block=False if the trial was completely randomized."
+            )
+    return "pair" if "pair" in map(fold, names) else "block", names
+
+
+def _read_groups(table: pd.DataFrame, names: list[Any]) -> tuple[Ints, list[str]]:
+    """A group for each combination of these columns. With none, there is one group."""
+    parts = [_codes(id_column(table, name), group_label) for name in names]
+    if len(parts) < 2:
+        return parts[0] if parts else (np.ones(len(table), np.int64), ["", "1"])
+    rows = zip(*(np.array(labels)[codes] for codes, labels in parts), strict=True)
+    return _codes(pd.Series(["/".join(row) if all(row) else "" for row in rows]), str)
+
+
+def _cluster_column(
+    table: pd.DataFrame, record: Record | None, cluster: Any, arm: Ints
+) -> Any:
+    """The column of clusters, or None if subjects were randomized individually."""
+    if record and (own := record.spec.cluster) is not None:
+        if cluster is False or (cluster not in (None, own) and own in table.columns):
+            raise ValueError(
+                f"The record says that the clusters are in {own!r}; leave cluster= out."
+            )
+        return own if cluster is None else cluster
+    if cluster is None and not record and (name := _named(table, "cluster")):
+        # The name alone is not enough, since it may label some other classification.
+        label = pd.factorize(column(table, name))[0]
+        n_labels, n_with_arm = len(set(label)), len(set(zip(label, arm, strict=True)))
+        return name if n_with_arm == n_labels < len(table) else None
+    return None if cluster is False else cluster
 
 
 def _codes(values: pd.Series, label: Callable[[Any], str]) -> tuple[Ints, list[str]]:
@@ -103,12 +187,17 @@ def _codes(values: pd.Series, label: Callable[[Any], str]) -> tuple[Ints, list[s
 def _read_arms(
     values: pd.Series, record: Record | None, compare: Any
 ) -> tuple[Ints, list[str]]:
-    """The arms of the record, or those that the table has if the caller names two."""
+    """The arms of the record; or the table's own, if it is clear which to compare."""
     codes, labels = _codes(values, arm_label)
     arms = list(record.spec.arms if record else TWO_EQUAL_ARMS)
-    if not record and compare is not None:
+    if not record and (compare is not None or not set(labels) <= {"", *arms}):
         first_rows = [(codes == code).argmax() for code in range(1, len(labels))]
-        arms = sorted(str(values.iloc[row]) for row in first_rows)
+        found = sorted(str(values.iloc[row]) for row in first_rows)
+        baselines = [a for a in found if arm_label(a) in (*BASELINES, "no", "-1")]
+        if compare is not None:
+            arms = found
+        elif len(found) == 2 and len(baselines) == 1:
+            arms = sorted(found, key=baselines.__contains__)
     positions = {arm_label(name): i for i, name in enumerate(arms)} | {"": NO_ARM}
     is_unknown = np.array([label not in positions for label in labels])[codes]
     if is_unknown.any():

@@ -85,6 +85,13 @@ def members(labels: Any) -> list[Ints]:
     return np.split(order, starts[1:]) if len(order) else []
 
 
+def cross_count(rows: Ints, columns: Ints, shape: Any = None) -> Ints:
+    """A table of how often each pair of codes occurs, by default just large enough."""
+    height, width = shape or (rows.max() + 1, columns.max() + 1)
+    counts = np.bincount(rows * width + columns, minlength=height * width)
+    return counts.reshape(height, width)
+
+
 def group_rows(group: Ints) -> Ints:
     """The units of equal groups, with a row for each group. The rest are left out."""
     grouped = np.flatnonzero(group != NO_GROUP)
