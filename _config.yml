@@ -36,6 +36,7 @@ latex:
 sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
     - sphinx_proof
     - sphinx_exercise
     - sphinx-mathjax-offline
@@ -63,6 +64,10 @@ sphinx:
     html_js_files: [book.js]
     autodoc_typehints: none
     autodoc_member_order: bysource
+    napoleon_google_docstring: false
+    napoleon_use_rtype: false
+    # As a plain list, an attribute cannot clash with a property of the same name.
+    napoleon_custom_sections: [[Attributes, params_style]]
     language: en
     latex_use_xindy: false
     latex_domain_indices: false

@@ -11,12 +11,32 @@ SWAPS_PER_BATCH = 2**18
 
 
 def imbalance(X: ArrayLike, W: ArrayLike) -> Floats:
-    """Mahalanobis distance between the arms' covariate means, for each row of ``W``.
+    """Measure the covariate imbalance of allocations by the Mahalanobis distance.
 
+    Parameters
+    ----------
+    X : array_like
+        The covariates, with a row per subject. A flat list is one covariate.
+    W : array_like
+        Allocations, one per row, with as many +1 (treatment) as -1 (control) in each. A
+        flat list is one allocation.
+
+    Returns
+    -------
+    ndarray
+        For each row of ``W``, the squared Mahalanobis distance between the covariate
+        means of the two arms.
+
+    Notes
+    -----
     The squared difference in means is scaled by its covariance under complete
-    randomization, so that design averages p, the number of (independent) covariates.
+    randomization. Under that design the imbalance therefore has mean p, the number of
+    linearly independent covariates.
 
-    >>> imbalance([1, 2, 3, 4], [[1, 1, -1, -1], [1, -1, -1, 1]]).round(3)
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.imbalance([1, 2, 3, 4], [[1, 1, -1, -1], [1, -1, -1, 1]]).round(3)
     array([2.4, 0. ])
     """
     points, rows = whiten(X), allocation_rows(W)
@@ -30,12 +50,30 @@ def whitened_imbalance(points: Floats, rows: Ints) -> Floats:
 
 
 def greedy_switch(X: ArrayLike, W: ArrayLike) -> Ints:
-    """Take each row of ``W`` downhill to a local minimum of :func:`imbalance`.
+    """Improve allocations by greedy pair switching.
 
-    Each step exchanges the treated subject and the control whose swap helps most.
+    Each step exchanges the treated subject and the control whose exchange reduces
+    :func:`imbalance` the most. The search stops at a local minimum, where no exchange
+    reduces it.
 
-    >>> greedy_switch([1, 2, 4, 5], [1, 1, -1, -1])
-    array([[-1,  1,  1, -1]])
+    Parameters
+    ----------
+    X : array_like
+        The covariates, with a row per subject. A flat list is one covariate.
+    W : array_like
+        Allocations, one per row, with as many +1 (treatment) as -1 (control) in each. A
+        flat list is one allocation.
+
+    Returns
+    -------
+    ndarray
+        The allocation at which the search stops, for each row of ``W``.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.greedy_switch([1, 2, 4, 6, 7, 10], [1, 1, 1, -1, -1, -1])
+    array([[ 1, -1,  1, -1, -1,  1]])
     """
     points, rows = whiten(X), allocation_rows(W)
     same_length("Each row of W", rows.shape[1], "X", len(points))

@@ -28,7 +28,24 @@ class TooBlunt(AssertionError):
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a comparison saw. It is true if the comparison succeeded."""
+    """The result of a comparison, which is true if the comparison succeeded.
+
+    Attributes
+    ----------
+    holds : bool
+        Whether the comparison succeeded.
+    detail : str
+        What the comparison found, in words. It may be empty.
+    conclusive : bool
+        False if the Monte Carlo error was too large to decide the comparison.
+
+    Examples
+    --------
+    >>> from pmbook import checks
+    >>> evidence = checks.has_mean([0.1, 0.9, 0.4], 0.5)
+    >>> bool(evidence), evidence.conclusive
+    (False, False)
+    """
 
     holds: bool
     detail: str = ""
@@ -42,38 +59,76 @@ Grounds = Evidence | ArrayLike | Sequence[Evidence | ArrayLike]
 
 
 def identity(claim: str, evidence: Grounds) -> None:
-    """Check a claim that holds for any settings, and say so. A failure raises.
+    """Check a claim that holds for any settings, and print the verdict.
 
-    ``evidence`` is a truth value, or the result of :func:`equal`, :func:`has_mean`,
-    :func:`has_variance` or :func:`has_quantile`. In a list or an array, every entry
-    must hold. After :func:`explore`, a simulation that is too noisy to decide the
-    claim is reported and does not raise.
+    Parameters
+    ----------
+    claim : str
+        The claim, as a sentence.
+    evidence : bool, Evidence or array_like
+        A truth value, or the result of :func:`equal`, :func:`has_mean`,
+        :func:`has_variance` or :func:`has_quantile`. In a list or an array, every entry
+        must hold.
 
-    >>> identity("A tenth and two tenths make three tenths", equal(0.1 + 0.2, 0.3))
-    ✓ Identity: A tenth and two tenths make three tenths.
+    Raises
+    ------
+    AssertionError
+        If the claim fails. After :func:`explore`, a simulation that is too noisy to
+        decide the claim is reported and does not raise.
+
+    Examples
+    --------
+    >>> from pmbook import checks
+    >>> checks.identity("The tenths add up", checks.equal(0.1 + 0.2, 0.3))
+    ✓ Identity: The tenths add up.
     """
     _report("Identity", claim, _weigh(evidence), may_differ=False)
 
 
 def finding(claim: str, evidence: Grounds) -> None:
-    """Check a claim that is true of the published settings, and say so.
+    """Check a claim that is true of the published settings, and print the verdict.
 
-    A failure raises. After :func:`explore` it is reported instead, and the notebook
-    goes on. ``evidence`` is as for :func:`identity`.
+    Parameters
+    ----------
+    claim : str
+        The claim, as a sentence.
+    evidence : bool, Evidence or array_like
+        The evidence, as for :func:`identity`.
 
-    >>> finding("Every error is below 1", np.array([0.2, 0.7]) < 1)
+    Raises
+    ------
+    AssertionError
+        If the claim fails. After :func:`explore` the failure is reported instead, and
+        the notebook goes on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook import checks
+    >>> checks.finding("Every error is below 1", np.array([0.2, 0.7]) < 1)
     ✓ Finding: Every error is below 1.
     """
     _report("Finding", claim, _weigh(evidence), may_differ=True)
 
 
 def explore(on: bool = True) -> None:
-    """Let a finding that fails say so and go on, as befits changed settings.
+    """Make a finding that fails print a message instead of raising an error.
 
-    >>> explore()
-    >>> finding("Pairs win", False)
+    Call this before you change the settings of a chapter, because its findings need not
+    hold for other settings.
+
+    Parameters
+    ----------
+    on : bool, default True
+        Pass False to make failed findings raise again.
+
+    Examples
+    --------
+    >>> from pmbook import checks
+    >>> checks.explore()
+    >>> checks.finding("Pairs win", False)
     ✗ Different with your settings. The book found: Pairs win.
-    >>> explore(False)
+    >>> checks.explore(False)
     """
     global _exploring
     _exploring = on
@@ -82,9 +137,26 @@ def explore(on: bool = True) -> None:
 def equal(
     actual: ArrayLike, expected: ArrayLike, *, rtol: float = 1e-9, atol: float = 0
 ) -> Evidence:
-    """Whether two computations agree, by default to rounding. See :func:`exact`.
+    """Test whether two computations agree, by default to within rounding error.
 
-    >>> bool(equal([1, 2], [1, 2.001]))
+    Parameters
+    ----------
+    actual, expected : array_like
+        The results of the two computations.
+    rtol : float, default 1e-9
+        The relative tolerance.
+    atol : float, default 0
+        The absolute tolerance, which is needed when an expected value is zero.
+
+    Returns
+    -------
+    Evidence
+        True if :func:`exact` would pass.
+
+    Examples
+    --------
+    >>> from pmbook import checks
+    >>> bool(checks.equal([1, 2], [1, 2.001]))
     False
     """
     return _attempt(lambda: exact(actual, expected, rtol=rtol, atol=atol))
@@ -93,9 +165,31 @@ def equal(
 def has_mean(
     draws: ArrayLike, expected: float, *, z: float = 4, resolution: float | None = None
 ) -> Evidence:
-    """Whether independent draws average ``expected``. See :func:`mean`.
+    """Test whether independent draws have the expected mean.
 
-    >>> has_mean(np.random.default_rng(0).random(10_000), 0.5).detail
+    Parameters
+    ----------
+    draws : array_like
+        Independent draws from one distribution, as a flat list.
+    expected : float
+        The mean that the distribution should have.
+    z : float, default 4
+        The number of Monte Carlo standard errors that are allowed.
+    resolution : float, optional
+        The smallest error that the check must be able to detect. By default it is a
+        quarter of the expected value.
+
+    Returns
+    -------
+    Evidence
+        True if :func:`mean` would pass.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook import checks
+    >>> draws = np.random.default_rng(0).random(10_000)
+    >>> checks.has_mean(draws, 0.5).detail
     'Simulated 0.4994 ± 0.0029, expected 0.5.'
     """
     return _attempt(
@@ -106,9 +200,31 @@ def has_mean(
 def has_variance(
     draws: ArrayLike, expected: float, *, z: float = 4, resolution: float | None = None
 ) -> Evidence:
-    """Whether independent draws have the expected variance. See :func:`variance`.
+    """Test whether independent draws have the expected variance.
 
-    >>> bool(has_variance(np.random.default_rng(0).random(10_000), 1 / 12))
+    Parameters
+    ----------
+    draws : array_like
+        Independent draws from one distribution, as a flat list.
+    expected : float
+        The variance that the distribution should have.
+    z : float, default 4
+        The number of Monte Carlo standard errors that are allowed.
+    resolution : float, optional
+        The smallest error that the check must be able to detect. By default it is a
+        quarter of the expected value.
+
+    Returns
+    -------
+    Evidence
+        True if :func:`variance` would pass.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook import checks
+    >>> draws = np.random.default_rng(0).random(10_000)
+    >>> bool(checks.has_variance(draws, 1 / 12))
     True
     """
     return _attempt(
@@ -121,9 +237,30 @@ def has_variance(
 def has_quantile(
     draws: ArrayLike, expected: float, q: float, *, z: float = 4
 ) -> Evidence:
-    """Whether ``expected`` is a q-quantile of independent draws. See :func:`quantile`.
+    """Test whether independent draws have the expected quantile.
 
-    >>> bool(has_quantile(np.random.default_rng(0).random(10_000), 0.9, q=0.95))
+    Parameters
+    ----------
+    draws : array_like
+        Independent draws from one distribution, as a flat list.
+    expected : float
+        The value that should be a q-quantile of the distribution.
+    q : float
+        The level of the quantile, strictly between 0 and 1.
+    z : float, default 4
+        The number of Monte Carlo standard errors that are allowed.
+
+    Returns
+    -------
+    Evidence
+        True if :func:`quantile` would pass.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook import checks
+    >>> draws = np.random.default_rng(0).random(10_000)
+    >>> bool(checks.has_quantile(draws, 0.9, q=0.95))
     False
     """
     return _attempt(lambda: quantile(draws, expected, q, z=z))
@@ -132,9 +269,26 @@ def has_quantile(
 def exact(
     actual: ArrayLike, expected: ArrayLike, *, rtol: float = 1e-9, atol: float = 0
 ) -> None:
-    """Assert that two exact computations agree to rounding.
+    """Assert that two exact computations agree to within rounding error.
 
-    >>> exact(0.1 + 0.2, 0.3)
+    Parameters
+    ----------
+    actual, expected : array_like
+        The results of the two computations.
+    rtol : float, default 1e-9
+        The relative tolerance.
+    atol : float, default 0
+        The absolute tolerance, which is needed when an expected value is zero.
+
+    Raises
+    ------
+    AssertionError
+        If the results differ, or if ``actual`` is empty or not finite.
+
+    Examples
+    --------
+    >>> from pmbook import checks
+    >>> checks.exact(0.1 + 0.2, 0.3)
     """
     left, right = np.asarray(actual, float), np.asarray(expected, float)
     if not left.size or not np.isfinite(left).all():
@@ -145,13 +299,41 @@ def exact(
 def mean(
     draws: ArrayLike, expected: float, *, z: float = 4, resolution: float | None = None
 ) -> tuple[float, float]:
-    """Assert that independent draws average ``expected``, within z standard errors.
+    """Assert that the mean of independent draws is close to its expected value.
 
-    It also fails if z standard errors exceed ``resolution``, the smallest error
-    that the check should catch: by default a quarter of the expected value.
-    Returns the estimate and its standard error.
+    Parameters
+    ----------
+    draws : array_like
+        Independent draws from one distribution, as a flat list.
+    expected : float
+        The mean that the distribution should have.
+    z : float, default 4
+        The number of Monte Carlo standard errors that are allowed.
+    resolution : float, optional
+        The smallest error that the check must be able to detect. By default it is a
+        quarter of the expected value.
 
-    >>> estimate, error = mean(np.random.default_rng(0).random(10_000), 0.5)
+    Returns
+    -------
+    estimate : float
+        The sample mean.
+    se : float
+        Its standard error.
+
+    Raises
+    ------
+    AssertionError
+        If the estimate is more than z standard errors from ``expected``, or if z
+        standard errors exceed ``resolution``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook import checks
+    >>> draws = np.random.default_rng(0).random(10_000)
+    >>> estimate, se = checks.mean(draws, 0.5)
+    >>> round(estimate, 3), round(se, 3)
+    (0.499, 0.003)
     """
     values = subject_vector(draws, "draws")
     error = values.std(ddof=1) / np.sqrt(len(values))
@@ -161,9 +343,40 @@ def mean(
 def variance(
     draws: ArrayLike, expected: float, *, z: float = 4, resolution: float | None = None
 ) -> tuple[float, float]:
-    """Assert that independent draws have the expected variance, as in :func:`mean`.
+    """Assert that the variance of independent draws is close to its expected value.
 
-    >>> estimate, error = variance(np.random.default_rng(0).random(10_000), 1 / 12)
+    Parameters
+    ----------
+    draws : array_like
+        Independent draws from one distribution, as a flat list.
+    expected : float
+        The variance that the distribution should have.
+    z : float, default 4
+        The number of Monte Carlo standard errors that are allowed.
+    resolution : float, optional
+        The smallest error that the check must be able to detect. By default it is a
+        quarter of the expected value.
+
+    Returns
+    -------
+    estimate : float
+        The sample variance.
+    se : float
+        Its standard error.
+
+    Raises
+    ------
+    AssertionError
+        In the same cases as :func:`mean`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook import checks
+    >>> draws = np.random.default_rng(0).random(10_000)
+    >>> estimate, se = checks.variance(draws, 1 / 12)
+    >>> round(estimate, 2)
+    0.08
     """
     values = subject_vector(draws, "draws")
     squares = np.square(values - values.mean()) * len(values) / (len(values) - 1)
@@ -171,17 +384,43 @@ def variance(
 
 
 def quantile(draws: ArrayLike, expected: float, q: float, *, z: float = 4) -> None:
-    """Assert that ``expected`` is a q-quantile of the law of independent draws.
+    """Assert that a value is a q-quantile of the distribution of independent draws.
 
-    The shares below it and at or below it must straddle q, within z standard errors,
-    so the check is valid for laws with atoms.
+    The proportion of draws below the value and the proportion at or below it must lie
+    on either side of q, to within z standard errors. The check is therefore valid for
+    distributions with atoms.
 
-    >>> quantile(np.random.default_rng(0).random(10_000), 0.95, q=0.95)
+    Parameters
+    ----------
+    draws : array_like
+        Independent draws from one distribution, as a flat list.
+    expected : float
+        The value that should be a q-quantile of the distribution.
+    q : float
+        The level of the quantile, strictly between 0 and 1.
+    z : float, default 4
+        The number of Monte Carlo standard errors that are allowed.
+
+    Raises
+    ------
+    AssertionError
+        If the proportions disagree with q, or if there are too few draws to detect a
+        wrong quantile.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook import checks
+    >>> draws = np.random.default_rng(0).random(10_000)
+    >>> checks.quantile(draws, 0.95, q=0.95)
     """
     values, q = subject_vector(draws, "draws"), level(q)
     margin, tie = z * np.sqrt(q * (1 - q) / len(values)), 1e-9 * abs(expected)
     if margin > min(q, 1 - q) / 2:
-        raise TooBlunt("The check is too blunt to fail; use more draws.")
+        raise TooBlunt(
+            "The Monte Carlo error is too large for the check to detect a wrong "
+            "quantile; use more draws."
+        )
     below, at_most = np.mean(values < expected - tie), np.mean(values <= expected + tie)
     if not below - margin <= q <= at_most + margin:
         raise AssertionError(
@@ -196,8 +435,8 @@ def _compare(
     resolution = abs(expected) / 4 if resolution is None else resolution
     if not z * error <= resolution:
         raise TooBlunt(
-            f"The check is too blunt: {z} standard errors are {z * error:.3g}, above "
-            f"the resolution {resolution:.3g}. Use more draws."
+            f"The Monte Carlo error is too large: {z} standard errors are "
+            f"{z * error:.3g}, above the resolution {resolution:.3g}. Use more draws."
         )
     if not abs(estimate - expected) <= z * error + 1e-12 * abs(expected):
         raise AssertionError(

@@ -25,12 +25,29 @@ def as_matrix(X: ArrayLike) -> Floats:
 def whiten(X: ArrayLike) -> Floats:
     """Centre and transform covariates so that their sample covariance is the identity.
 
-    Squared Euclidean distance between rows of the result is squared Mahalanobis
-    distance between rows of ``X``. Constant and collinear columns carry no
-    information, so the result has one column for each direction that does.
+    The squared Euclidean distance between two rows of the result is the squared
+    Mahalanobis distance between the same rows of ``X``.
 
-    >>> whiten([[1, 10, 7], [2, 20, 7], [3, 30, 7]]).shape
-    (3, 1)
+    Parameters
+    ----------
+    X : array_like
+        The covariates, with a row per subject. A flat list is one covariate.
+
+    Returns
+    -------
+    ndarray
+        The whitened covariates, with a row per subject. Constant and collinear columns
+        carry no information, so the result has one column for each direction that does.
+
+    Examples
+    --------
+    The second column here is a multiple of the first, and the third is constant.
+
+    >>> import pmbook as pm
+    >>> pm.whiten([[1, 10, 7], [2, 20, 7], [6, 60, 7]]).round(3)
+    array([[-0.756],
+           [-0.378],
+           [ 1.134]])
     """
     matrix = as_matrix(X)
     # Scaling by a power of two is exact, and keeps every later square in range.

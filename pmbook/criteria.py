@@ -3,38 +3,77 @@
 import numpy as np
 from scipy.special import ndtri
 
-from pmbook.allocations import BlockDesign, Design
+from pmbook.allocations import BlockDesign, Design, has_formulas, warn_of_unequal_arms
 from pmbook.arguments import Seed, finite_array, level, positive
-from pmbook.exact import exact_moments
+from pmbook.exact import common_size, exact_moments
 from pmbook.responses import Outcomes
 from pmbook.simulate import mse_draws, squared_errors
 
 
 def worst_case_mse(design: Design, radius: float = 1) -> float:
-    """The largest MSE over all v whose root mean square is at most ``radius``.
+    """Compute the largest mean squared error over all outcomes of a given size.
 
-    That is radius² / N times the largest eigenvalue of Σ.
+    The maximum is over all vectors v = y_T + y_C whose root mean square is at most
+    ``radius``. A design that minimizes it is minimax.
 
-    >>> from pmbook import blocks
-    >>> worst_case_mse(blocks([0, 0, 1, 1]))
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W. A subclass of your own must list its
+        allocations or give their covariance matrix.
+    radius : float, default 1
+        The bound on the root mean square of v.
+
+    Returns
+    -------
+    float
+        The maximum, which is radius² / N times the largest eigenvalue of Σ.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.worst_case_mse(pm.blocks([0, 0, 1, 1]))
     0.5
     """
     radius = positive(radius, "radius")
-    if isinstance(design, BlockDesign):
+    if has_formulas(design) and isinstance(design, BlockDesign):
         largest = design.sizes.min() / (design.sizes.min() - 1)
     else:
-        largest = np.linalg.eigvalsh(design.covariance())[-1]
+        covariance = design.covariance()
+        warn_of_unequal_arms(design, float(np.sum(covariance)))
+        largest = np.linalg.eigvalsh(covariance)[-1]
     return float(radius**2 * largest / design.n_subjects)
 
 
 def mean_mse(design: Design, outcomes: Outcomes) -> float:
-    """The squared error averaged over the allocation and the noise, exactly.
+    """Compute the mean squared error over the allocation and the noise, exactly.
 
-    >>> from pmbook import complete, outcomes
-    >>> mean_mse(complete(4), outcomes("continuous", [0] * 4, [0] * 4))
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W. A subclass of your own must list its
+        allocations or give their covariance matrix.
+    outcomes : Outcomes
+        The distribution of the potential outcomes of the same subjects.
+
+    Returns
+    -------
+    float
+        The expected squared error of the difference in means, as an estimator of the
+        sample average treatment effect.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> model = pm.outcomes("continuous", [0] * 4, [0] * 4)
+    >>> pm.mean_mse(pm.complete(4), model)
     0.5
     """
-    return exact_moments(design, outcomes).mean
+    count = common_size(design, outcomes)
+    if has_formulas(design):
+        return exact_moments(design, outcomes).mean
+    # The mean needs only the covariance matrix, which a design may know without a list.
+    return float(design.mse(outcomes.mu) + outcomes.rho.sum() / count**2)
 
 
 def single_quantile(
@@ -45,11 +84,35 @@ def single_quantile(
     draws: int = 100_000,
     rng: Seed = None,
 ) -> float:
-    """The q-quantile, over the noise, of the MSE over W, by Monte Carlo.
+    """Estimate a quantile, over the noise, of the mean squared error over W.
 
-    >>> from pmbook import complete, outcomes
-    >>> law = outcomes("incidence", [0.5, 0.5], [0.5, 0.5])
-    >>> single_quantile(complete(2), law, 0.95, rng=0)
+    The mean over W is exact for each draw of the noise, and the quantile is estimated
+    by Monte Carlo.
+
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W. A subclass of your own must list its
+        allocations or give their covariance matrix.
+    outcomes : Outcomes
+        The distribution of the potential outcomes of the same subjects.
+    q : float, default 0.95
+        The level of the quantile, strictly between 0 and 1.
+    draws : int, default 100000
+        The number of Monte Carlo draws.
+    rng : int or numpy.random.Generator, optional
+        A seed or a random number generator. By default a fresh seed is used.
+
+    Returns
+    -------
+    float
+        The sample q-quantile of :func:`mse_draws`.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> model = pm.outcomes("incidence", [0.5, 0.5], [0.5, 0.5])
+    >>> pm.single_quantile(pm.complete(2), model, 0.95, rng=0)
     1.0
     """
     q = level(q)
@@ -65,13 +128,35 @@ def simultaneous_quantile(
     draws: int = 100_000,
     rng: Seed = None,
 ) -> float:
-    """The q-quantile of the squared error over W and the noise, by Monte Carlo.
+    """Estimate a quantile of the squared error over W and the noise together.
 
-    :func:`tail_quantile` computes the same number without simulation.
+    The estimate is by Monte Carlo. :func:`tail_quantile` computes the same quantile
+    without simulation.
 
-    >>> from pmbook import complete, outcomes
-    >>> law = outcomes("incidence", [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7])
-    >>> simultaneous_quantile(complete(4), law, 0.95, rng=0)
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W.
+    outcomes : Outcomes
+        The distribution of the potential outcomes of the same subjects.
+    q : float, default 0.95
+        The level of the quantile, strictly between 0 and 1.
+    draws : int, default 100000
+        The number of Monte Carlo draws.
+    rng : int or numpy.random.Generator, optional
+        A seed or a random number generator. By default a fresh seed is used.
+
+    Returns
+    -------
+    float
+        The sample q-quantile of :func:`squared_errors`.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> treated, control = [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7]
+    >>> model = pm.outcomes("incidence", treated, control)
+    >>> pm.simultaneous_quantile(pm.complete(4), model, 0.95, rng=0)
     0.5625
     """
     q = level(q)
@@ -82,14 +167,33 @@ def simultaneous_quantile(
 def approximate_quantile(
     design: Design, outcomes: Outcomes, q: float = 0.95, *, c: float | None = None
 ) -> float:
-    """The paper's Q: the mean of the squared error plus c standard deviations.
+    """Compute the paper's criterion Q, which approximates the simultaneous quantile.
 
-    The moments are exact. By default c is the paper's choice, the normal quantile
-    of ``q``, which understates the upper tail; see :func:`chi_square_constant`.
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W. A subclass of your own must list its
+        allocations.
+    outcomes : Outcomes
+        The distribution of the potential outcomes of the same subjects.
+    q : float, default 0.95
+        The level of the quantile, strictly between 0 and 1.
+    c : float, optional
+        The number of standard deviations. By default it is the paper's choice, the
+        q-quantile of the standard normal distribution, which understates the upper
+        tail. :func:`chi_square_constant` gives an alternative.
 
-    >>> from pmbook import complete, outcomes
-    >>> law = outcomes("continuous", [0] * 4, [0] * 4)
-    >>> round(approximate_quantile(complete(4), law), 3)
+    Returns
+    -------
+    float
+        The mean of the squared error plus c standard deviations. Both moments are
+        exact.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> model = pm.outcomes("continuous", [0] * 4, [0] * 4)
+    >>> round(pm.approximate_quantile(pm.complete(4), model), 3)
     1.663
     """
     q = level(q)
@@ -99,9 +203,26 @@ def approximate_quantile(
 
 
 def chi_square_constant(q: float = 0.95) -> float:
-    """The c that makes Q the true quantile when the error itself is normal.
+    """Compute the constant c that makes Q the true quantile when the error is normal.
 
-    >>> round(chi_square_constant(0.95), 4)
+    If the error is normal with mean zero, the squared error is a multiple of a χ²
+    variable with one degree of freedom.
+
+    Parameters
+    ----------
+    q : float, default 0.95
+        The level of the quantile, strictly between 0 and 1.
+
+    Returns
+    -------
+    float
+        The number of standard deviations by which the q-quantile of that χ²
+        distribution exceeds its mean.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> round(pm.chi_square_constant(0.95), 4)
     2.0092
     """
     return float((ndtri((1 + level(q)) / 2) ** 2 - 1) / np.sqrt(2))

@@ -24,9 +24,24 @@ MAX_CANDIDATE_ENTRIES = 10**10
 
 
 def complete(n_subjects: int) -> BlockDesign:
-    """Balanced complete randomization: any half of the subjects may be treated.
+    """Build the completely randomized design with equal arms.
 
-    >>> complete(8).n_allocations
+    Every half of the subjects is equally likely to be treated.
+
+    Parameters
+    ----------
+    n_subjects : int
+        The number of subjects, which must be even.
+
+    Returns
+    -------
+    BlockDesign
+        The design, which has a single block.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.complete(8).n_allocations
     70
     """
     count = even_count(whole_number(n_subjects, "n_subjects", 2), "n_subjects")
@@ -34,9 +49,26 @@ def complete(n_subjects: int) -> BlockDesign:
 
 
 def blocks(labels: ArrayLike) -> BlockDesign:
-    """A block design from one label per subject; every block must have even size.
+    """Build a block design, which randomizes half of each block to treatment.
 
-    >>> blocks(["north", "south", "south", "north", "south", "south"])
+    Blocks are also called strata, and the design is also called stratified
+    randomization.
+
+    Parameters
+    ----------
+    labels : array_like
+        The label of each subject's block. Every block must have an even number of
+        subjects.
+
+    Returns
+    -------
+    BlockDesign
+        The design, with the blocks numbered in order of first appearance.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.blocks(["north", "south", "south", "north", "south", "south"])
     <blocks: 6 subjects in 2 blocks of 2 to 4>
     """
     values = labels if isinstance(labels, np.ndarray) else np.array(labels, object)
@@ -61,13 +93,29 @@ def blocks(labels: ArrayLike) -> BlockDesign:
 
 
 def sorted_blocks(X: ArrayLike, n_blocks: int) -> BlockDesign:
-    """Equal blocks of neighbours, as in the paper's first simulation.
+    """Build equal blocks of similar subjects, as in the paper's first simulation.
 
-    Subjects are sorted on the first covariate. If there is a second, each run of two
-    blocks is then sorted on it. Further covariates are ignored, and ties keep their
-    order.
+    The subjects are sorted on the first covariate. If there is a second covariate, each
+    run of two blocks is then sorted on it. Further covariates are ignored, and tied
+    subjects keep their order.
 
-    >>> sorted_blocks([0.9, 0.1, 0.8, 0.2], 2).labels
+    Parameters
+    ----------
+    X : array_like
+        The covariates, with a row per subject. A flat list is one covariate.
+    n_blocks : int
+        The number of blocks, which must divide the subjects into blocks of equal, even
+        size.
+
+    Returns
+    -------
+    BlockDesign
+        The design, with the blocks numbered in sorted order.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.sorted_blocks([0.9, 0.1, 0.8, 0.2], 2).labels
     array([1, 0, 1, 0])
     """
     matrix = as_matrix(X)
@@ -87,13 +135,29 @@ def sorted_blocks(X: ArrayLike, n_blocks: int) -> BlockDesign:
 
 
 def matched_pairs(X: ArrayLike) -> PairDesign:
-    """The pairs with the least total squared Mahalanobis distance.
+    """Build the matched-pair design with the least total squared Mahalanobis distance.
 
-    Each pair is listed with its lower row position first, in order of that position.
-    The pairing is optimal over all pairs, and the result's ``lower_bound`` proves it.
-    With two or more covariates the limit is 50,000 subjects; one covariate has none.
+    The pairing is optimal among all possible pairings, and the ``lower_bound`` of the
+    result proves that it is.
 
-    >>> matched_pairs([[0, 0], [5, 9], [1, 1], [6, 9], [9, 0], [9, 1]]).pairs.tolist()
+    Parameters
+    ----------
+    X : array_like
+        The covariates of an even number of subjects, with a row per subject. With two
+        or more covariates the limit is 50,000 subjects. A flat list is one covariate,
+        for which there is no limit.
+
+    Returns
+    -------
+    PairDesign
+        The design. Each pair is listed with its lower row position first, and the pairs
+        are in order of that position.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> X = [[0, 0], [5, 9], [1, 1], [6, 9], [9, 0], [9, 1]]
+    >>> pm.matched_pairs(X).pairs.tolist()
     [[0, 2], [1, 3], [4, 5]]
     """
     matrix = as_matrix(X)
@@ -105,12 +169,30 @@ def matched_pairs(X: ArrayLike) -> PairDesign:
 def perfect_balance(
     X: ArrayLike, starts: int = 10_000, rng: Seed = None
 ) -> FiniteDesign:
-    """The best allocation that greedy pair switching finds, and its mirror image.
+    """Build the design of the best-balanced allocation found, and its mirror image.
 
-    It balances the means of the covariates, and knows nothing of the outcomes.
-    The search is a heuristic: more ``starts`` can find a better allocation.
+    The allocation balances the means of the covariates, and uses no information on the
+    outcomes. It is found by :func:`greedy_switch`, which is a heuristic, so more starts
+    can find a better allocation.
 
-    >>> perfect_balance([1, 2, 4, 5], starts=10, rng=0).allocations()
+    Parameters
+    ----------
+    X : array_like
+        The covariates, with a row per subject. A flat list is one covariate.
+    starts : int, default 10000
+        The number of random allocations from which the search starts.
+    rng : int or numpy.random.Generator, optional
+        A seed or a random number generator. By default a fresh seed is used.
+
+    Returns
+    -------
+    FiniteDesign
+        A design with two equally likely allocations.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.perfect_balance([1, 2, 4, 5], starts=10, rng=0).allocations()
     array([[ 1, -1, -1,  1],
            [-1,  1,  1, -1]])
     """
@@ -125,11 +207,23 @@ def perfect_balance(
 
 
 def from_allocations(W: ArrayLike) -> FiniteDesign:
-    """The uniform law over the rows of ``W`` and their mirror images.
+    """Build the uniform distribution over given allocations and their mirror images.
 
-    A row that is listed twice is twice as likely.
+    Parameters
+    ----------
+    W : array_like
+        Allocations, one per row, with as many +1 (treatment) as -1 (control) in each. A
+        flat list is one allocation.
 
-    >>> from_allocations([[1, -1, -1, 1], [1, -1, 1, -1]])
+    Returns
+    -------
+    FiniteDesign
+        The design. An allocation that is listed twice is twice as likely.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.from_allocations([[1, -1, -1, 1], [1, -1, 1, -1]])
     <listed allocations: 4 subjects, 4 allocations>
     """
     return FiniteDesign(allocation_rows(W), "listed allocations")
@@ -138,19 +232,41 @@ def from_allocations(W: ArrayLike) -> FiniteDesign:
 def rerandomized(
     X: ArrayLike, accept: float, rng: Seed = None, *, size: int = 10_000
 ) -> FiniteDesign:
-    """Complete randomization, kept to the best-balanced share ``accept``.
+    """Build a rerandomization design, which accepts only well-balanced allocations.
 
-    It draws ``size / accept`` allocations and stores the ``size`` with the least
-    :func:`imbalance`. Draws times subjects may not exceed ten billion.
+    The function draws ``size / accept`` allocations by complete randomization, and
+    stores the ``size`` of them that have the least :func:`imbalance`. The number of
+    draws times the number of subjects may not exceed ten billion.
 
-    >>> rerandomized(range(20), accept=0.1, rng=0, size=500)
+    Parameters
+    ----------
+    X : array_like
+        The covariates, with a row per subject. A flat list is one covariate.
+    accept : float
+        The acceptance probability, above 0 and at most 1.
+    rng : int or numpy.random.Generator, optional
+        A seed or a random number generator. By default a fresh seed is used.
+    size : int, default 10000
+        The number of accepted allocations to store.
+
+    Returns
+    -------
+    FiniteDesign
+        The uniform distribution over the accepted allocations and their mirror images.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.rerandomized(range(20), accept=0.1, rng=0, size=500)
     <rerandomization: 20 subjects, 1,000 allocations>
     """
     points, rng = whiten(X), generator(rng)
     source = complete(even_count(len(points), "X"))
     size = whole_number(size, "size")
     if positive(accept, "accept") > 1:
-        raise ValueError(f"accept is {accept}; give a share above 0 and at most 1.")
+        raise ValueError(
+            f"accept is {accept}; give a probability above 0 and at most 1."
+        )
     if size * len(points) > accept * MAX_CANDIDATE_ENTRIES:
         raise ValueError(
             f"Keeping {size:,} allocations at accept = {accept} needs too many draws; "

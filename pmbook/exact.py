@@ -12,7 +12,14 @@ from typing import ParamSpec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pmbook.allocations import BlockDesign, Design, FiniteDesign, centred
+from pmbook.allocations import (
+    BlockDesign,
+    Design,
+    FiniteDesign,
+    centred,
+    has_formulas,
+    standard_form,
+)
 from pmbook.arguments import Floats, same_length, subject_vector
 from pmbook.responses import Outcomes
 
@@ -21,7 +28,22 @@ P = ParamSpec("P")
 
 @dataclass(frozen=True)
 class Moments:
-    """A ``mean`` and a ``variance``."""
+    """The mean and the variance of a random variable.
+
+    Attributes
+    ----------
+    mean : float
+        The mean.
+    variance : float
+        The variance.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> moments = pm.conditional_moments(pm.blocks([0, 0, 1, 1]), [1, 2, 4, 8])
+    >>> moments.mean, moments.variance, moments.sd
+    (1.0625, 0.25, 0.5)
+    """
 
     mean: float
     variance: float
@@ -53,28 +75,62 @@ def _refusing_overflow(function: Callable[P, Moments]) -> Callable[P, Moments]:
 
 @_refusing_overflow
 def conditional_moments(design: Design, v: ArrayLike) -> Moments:
-    """Mean and variance of the squared error over W, given v = y_T + y_C.
+    """Compute the moments of the squared error over W, for fixed potential outcomes.
 
-    >>> from pmbook import complete
-    >>> conditional_moments(complete(8), [1, 4, 2, 7, 0, 6, 3, 5])
+    These are design-based moments, because only the allocation is random.
+
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W. A subclass of your own must list its
+        allocations.
+    v : array_like
+        The sum y_T + y_C of each subject's potential outcomes.
+
+    Returns
+    -------
+    Moments
+        The exact mean and variance of the squared error (W'v)² / N².
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.conditional_moments(pm.complete(8), [1, 4, 2, 7, 0, 6, 3, 5])
     Moments(mean=0.75, variance=0.8625)
     """
     vector = subject_vector(v, "v")
     same_length("v", len(vector), "the design", design.n_subjects)
-    mean, variance = _square_of_contrast(design, vector)
+    mean, variance = _square_of_contrast(standard_form(design), vector)
     return Moments(mean / len(vector) ** 2, variance / len(vector) ** 4)
 
 
 @_refusing_overflow
 def exact_moments(design: Design, outcomes: Outcomes) -> Moments:
-    """Mean and variance of the squared error over W and the noise together.
+    """Compute the moments of the squared error over W and the noise together.
 
-    >>> from pmbook import blocks, outcomes
-    >>> law = outcomes("incidence", [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7])
-    >>> exact_moments(blocks([0, 0, 1, 1]), law)
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W. A subclass of your own must list its
+        allocations.
+    outcomes : Outcomes
+        The distribution of the potential outcomes of the same subjects.
+
+    Returns
+    -------
+    Moments
+        The exact mean and variance of the squared error (W'v)² / N².
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> treated, control = [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7]
+    >>> model = pm.outcomes("incidence", treated, control)
+    >>> pm.exact_moments(pm.blocks([0, 0, 1, 1]), model)
     Moments(mean=0.10625, variance=0.0203172)
     """
     count = common_size(design, outcomes)
+    design = standard_form(design)
     signal, signal_variance = _square_of_contrast(design, outcomes.mu)
     noise = outcomes.rho.sum()
     variance = (
@@ -89,15 +145,32 @@ def exact_moments(design: Design, outcomes: Outcomes) -> Moments:
 
 @_refusing_overflow
 def mse_moments(design: Design, outcomes: Outcomes) -> Moments:
-    """Mean and variance, over the noise, of the MSE that has averaged over W.
+    """Compute the moments, over the noise, of the mean squared error over W.
 
-    >>> from pmbook import blocks, outcomes
-    >>> law = outcomes("incidence", [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7])
-    >>> mse_moments(blocks([0, 0, 1, 1]), law)
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W. A subclass of your own must list its
+        allocations or give their covariance matrix.
+    outcomes : Outcomes
+        The distribution of the potential outcomes of the same subjects.
+
+    Returns
+    -------
+    Moments
+        The exact mean and variance of v'Σv / N². The mean is that of
+        :func:`exact_moments`, but the variance leaves out the variation over W.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> treated, control = [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7]
+    >>> model = pm.outcomes("incidence", treated, control)
+    >>> pm.mse_moments(pm.blocks([0, 0, 1, 1]), model)
     Moments(mean=0.10625, variance=0.00959219)
     """
     count, rho = common_size(design, outcomes), outcomes.rho
-    if isinstance(design, BlockDesign):
+    if has_formulas(design) and isinstance(design, BlockDesign):
         # Within a block of size m, the entries of Σ off the diagonal are -1/(m - 1).
         trace = rho @ rho + sum(
             2 * _cross_products(rho[g]).sum() / (g.shape[1] - 1) ** 2
@@ -127,12 +200,13 @@ def common_size(design: Design, outcomes: Outcomes) -> int:
     return design.n_subjects
 
 
-def _square_of_contrast(design: Design, c: Floats) -> tuple[float, float]:
+def _square_of_contrast(
+    design: BlockDesign | FiniteDesign, c: Floats
+) -> tuple[float, float]:
     """The mean and variance of A²."""
     if isinstance(design, FiniteDesign):
         squares = np.square(design.rows @ centred(c))
         return squares.mean(), squares.var()
-    assert isinstance(design, BlockDesign)
     means, within = [], 0.0
     for group in design.groups:
         m = group.shape[1]

@@ -24,21 +24,64 @@ Result = TypeVar("Result")
 
 
 class Hint(AssertionError):
-    """An answer is not right yet. The message says where to look."""
+    """An answer is not right yet, and the message says where to look.
+
+    It is a kind of ``AssertionError``.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> try:
+    ...     hints.require(2 + 2 == 5, "Add them again.")
+    ... except hints.Hint as hint:
+    ...     print(hint)
+    Add them again.
+    """
 
 
 class Unanswered(Hint):
-    """There is no answer to check."""
+    """There is no answer to check, because it is still ``...`` or ``None``.
+
+    It is a kind of :class:`Hint`.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> hints.numbers(...)
+    Traceback (most recent call last):
+    pmbook.hints.Unanswered: Not answered yet.
+    """
 
 
-def patient(
+def print_hints(
     function: Callable[Arguments, Result],
 ) -> Callable[Arguments, Result | None]:
-    """Decorate a function that uses answers: it prints any hint, and returns None.
+    """Decorate a function so that it prints any hint instead of raising it.
 
-    >>> patient(abs)(-2)
-    2
-    >>> patient(abs)(...)
+    Use it on a table or a figure that builds on a student's answers, so that the
+    notebook runs on when an answer is wrong or missing. It is also available under the
+    name ``patient``.
+
+    Parameters
+    ----------
+    function : callable
+        A function that takes answers as arguments, and may raise a :class:`Hint`.
+
+    Returns
+    -------
+    callable
+        A function that returns the same result. If an argument is unanswered or a hint
+        is raised, it prints the hint and returns None.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> @hints.print_hints
+    ... def double(answer):
+    ...     return 2 * answer
+    >>> double(3)
+    6
+    >>> double(...)
     … Not answered yet.
     """
 
@@ -57,12 +100,30 @@ def patient(
     return run
 
 
-def check(function: Callable[Arguments, str]) -> Callable[Arguments, None]:
-    """Decorate a check, which raises a hint or returns what to tell one who is right.
+patient = print_hints  # The name in earlier releases, which keeps working.
 
-    >>> @check
+
+def check(function: Callable[Arguments, str]) -> Callable[Arguments, None]:
+    """Decorate a function that checks an answer, so that it prints its verdict.
+
+    Parameters
+    ----------
+    function : callable
+        A function that raises a :class:`Hint` for a wrong answer, and returns the
+        message for a right one.
+
+    Returns
+    -------
+    callable
+        A function that prints the hint or the message, and returns None.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> @hints.check
     ... def check_half(answer):
-    ...     compare(answer, 0.5, "Divide 1 by 2.", slips=[(2, "That is upside down.")])
+    ...     slips = [(2, "That is upside down.")]
+    ...     hints.compare(answer, 0.5, "Divide 1 by 2.", slips=slips)
     ...     return "That is a half."
     >>> check_half(2)
     ✗ That is upside down.
@@ -72,7 +133,7 @@ def check(function: Callable[Arguments, str]) -> Callable[Arguments, None]:
 
     @functools.wraps(function)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> None:
-        praise = patient(function)(*args, **kwargs)
+        praise = print_hints(function)(*args, **kwargs)
         if praise is not None:
             _say("✓", praise)
 
@@ -80,16 +141,31 @@ def check(function: Callable[Arguments, str]) -> Callable[Arguments, None]:
 
 
 def verify(check: Callable[..., None], *answers: Any) -> None:
-    """Run a check in silence, and raise its hint if an answer is wrong.
+    """Run a check without printing, and raise its hint if an answer is wrong.
 
     A table or a figure calls this before it builds on a student's answer.
 
-    >>> @check
+    Parameters
+    ----------
+    check : callable
+        A function that was decorated with :func:`check`.
+    *answers
+        The arguments to pass to the check.
+
+    Raises
+    ------
+    Hint
+        If the check finds an answer wrong.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> @hints.check
     ... def check_even(answer):
-    ...     require(answer % 2 == 0, "That is odd.")
+    ...     hints.require(answer % 2 == 0, "That is odd.")
     ...     return "That is even."
-    >>> verify(check_even, 2)
-    >>> verify(check_even, 3)
+    >>> hints.verify(check_even, 2)
+    >>> hints.verify(check_even, 3)
     Traceback (most recent call last):
     pmbook.hints.Hint: That is odd.
     """
@@ -97,15 +173,59 @@ def verify(check: Callable[..., None], *answers: Any) -> None:
 
 
 def require(condition: Any, hint: str) -> None:
-    """Raise the hint unless the condition holds."""
+    """Raise a hint unless a condition holds.
+
+    Parameters
+    ----------
+    condition : bool
+        What must be true of a right answer.
+    hint : str
+        What to tell the student if the condition is false.
+
+    Raises
+    ------
+    Hint
+        If the condition is false.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> hints.require(-3 >= 0, "A variance cannot be negative.")
+    Traceback (most recent call last):
+    pmbook.hints.Hint: A variance cannot be negative.
+    """
     if not condition:
         raise Hint(hint)
 
 
 def numbers(answer: Any, shape: tuple[int, ...] | None = None) -> NDArray[np.float64]:
-    """An answer as an array of finite numbers, with a hint if it is anything else.
+    """Convert an answer to an array of finite numbers.
 
-    >>> numbers([[1, 2]], shape=(2,))
+    Parameters
+    ----------
+    answer : object
+        The student's answer.
+    shape : tuple of int, optional
+        The shape that the answer must have, where ``()`` means one number. By default
+        any shape is accepted.
+
+    Returns
+    -------
+    ndarray
+        The answer as floats.
+
+    Raises
+    ------
+    Hint
+        If the answer is missing, is not made of finite real numbers, or has the wrong
+        shape.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> hints.numbers([1, 2], shape=(2,))
+    array([1., 2.])
+    >>> hints.numbers([[1, 2]], shape=(2,))
     Traceback (most recent call last):
     pmbook.hints.Hint: This should be 2 numbers, but it is an array of shape (1, 2).
     """
@@ -130,7 +250,8 @@ def numbers(answer: Any, shape: tuple[int, ...] | None = None) -> NDArray[np.flo
     )
     require(
         np.isfinite(values).all(),
-        "This holds NaN or an infinity. Look for a gap, or a division by zero.",
+        "This holds NaN or an infinity. Look for a missing value, or a division by "
+        "zero.",
     )
     return values
 
@@ -146,10 +267,31 @@ def compare(
 ) -> None:
     """Raise a hint unless an answer is the expected number or array.
 
-    ``slips`` lists the values to which common mistakes lead, each with its own hint.
-    By default four significant figures are enough.
+    Parameters
+    ----------
+    answer : object
+        The student's answer.
+    expected : array_like
+        The right answer.
+    hint : str
+        What to tell a student whose answer is wrong.
+    slips : iterable of tuple, optional
+        The values to which common mistakes lead, each paired with its own hint.
+    rtol : float, default 1e-3
+        The relative tolerance. By default four significant figures are enough.
+    atol : float, default 1e-9
+        The absolute tolerance.
 
-    >>> compare(9, 3, "Look again.")
+    Raises
+    ------
+    Hint
+        If the answer is wrong. The general hint adds a sentence if the answer is a
+        simple function of the right one, such as its double or its square.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> hints.compare(9, 3, "Look again.")
     Traceback (most recent call last):
     pmbook.hints.Hint: Look again. Yours is about the square of the right value.
     """
@@ -163,7 +305,24 @@ def compare(
 
 
 class Part(NamedTuple):
-    """One number of an answer, the hint for a wrong one, and the likely slips."""
+    """One number of an answer, with the hints for wrong values of it.
+
+    Parameters
+    ----------
+    right : float
+        The right value.
+    hint : str
+        What to tell a student whose value is wrong.
+    slips : sequence of tuple, optional
+        The values to which common mistakes lead, each paired with its own hint.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> part = hints.Part(3, "Take the square root.", [(9, "That is the variance.")])
+    >>> part.is_clear
+    True
+    """
 
     right: float
     hint: str
@@ -171,7 +330,11 @@ class Part(NamedTuple):
 
     @property
     def is_clear(self) -> bool:
-        """Whether it is over 0.001 from zero, and each slip is over 1% from it."""
+        """Whether the right value can be told from zero and from every mistake.
+
+        It must be more than 0.001 from zero, and each of the ``slips`` must differ from
+        it by more than 1%.
+        """
         gaps = [abs(wrong - self.right) for wrong, _ in self.slips]
         return abs(self.right) > 1e-3 and all(g > 0.01 * abs(self.right) for g in gaps)
 
@@ -179,7 +342,23 @@ class Part(NamedTuple):
 def compare_parts(answer: Any, parts: Sequence[Part]) -> None:
     """Raise the hint for the first of an answer's numbers that is wrong.
 
-    >>> compare_parts((3, 7), [Part(3, "Add them."), Part(2, "Multiply them.")])
+    Parameters
+    ----------
+    answer : object
+        The student's answer, which should have one number for each part.
+    parts : sequence of Part
+        The right value and the hints for each number.
+
+    Raises
+    ------
+    Hint
+        If the answer has the wrong form, or one of its numbers is wrong.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> parts = [hints.Part(3, "Add them."), hints.Part(2, "Multiply them.")]
+    >>> hints.compare_parts((3, 7), parts)
     Traceback (most recent call last):
     pmbook.hints.Hint: Multiply them.
     """
@@ -190,7 +369,35 @@ def compare_parts(answer: Any, parts: Sequence[Part]) -> None:
 
 
 def call(function: Any, *arguments: Any) -> Any:
-    """Call a student's function on copies of the arguments; an error becomes a hint."""
+    """Call a student's function, and turn any error into a hint.
+
+    Parameters
+    ----------
+    function : callable
+        The student's function.
+    *arguments
+        The arguments. The function receives copies, so it cannot change them. A random
+        number generator is passed as it is.
+
+    Returns
+    -------
+    object
+        What the function returned.
+
+    Raises
+    ------
+    Hint
+        If the function is missing, raises an error or returns nothing.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> hints.call(sorted, [3, 1, 2])
+    [1, 2, 3]
+    >>> hints.call(lambda x: None, 1)
+    Traceback (most recent call last):
+    pmbook.hints.Hint: Your function gave nothing back. Does it end with a return?
+    """
     _require_answers([function])
     require(callable(function), "This should be a function, not the result of one.")
     # A copy of a random generator would repeat its draws at every call.
@@ -213,21 +420,48 @@ def call(function: Any, *arguments: Any) -> Any:
 
 
 def has_form(answer: Any, shape: tuple[int, ...] = ()) -> None:
-    """Say whether an answer has the right form, and nothing of its value.
+    """Print whether an answer has the right form, and say nothing of its value.
 
-    >>> has_form(3.5)
+    Parameters
+    ----------
+    answer : object
+        The student's answer.
+    shape : tuple of int, optional
+        The shape that the answer must have. By default it must be one number.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> hints.has_form(3.5)
     ✓ This is one number, as asked. That does not say whether it is right.
     """
-    if patient(numbers)(answer, shape) is not None:
+    if print_hints(numbers)(answer, shape) is not None:
         form = _describe(shape)
         _say("✓", f"This is {form}, as asked. That does not say whether it is right.")
 
 
 @check
 def has_example(function: Any, arguments: Iterable[Any], expected: ArrayLike) -> str:
-    """Say whether a student's function gets one small example right.
+    """Print whether a student's function gets one small example right.
 
-    >>> has_example(max, (1, 2), 2)
+    Parameters
+    ----------
+    function : callable
+        The student's function.
+    arguments : iterable
+        The arguments of the example.
+    expected : array_like
+        What the function should return for them.
+
+    Returns
+    -------
+    None
+        The verdict is printed.
+
+    Examples
+    --------
+    >>> from pmbook import hints
+    >>> hints.has_example(max, (1, 2), 2)
     ✓ It gets the example right. It will be marked on other cases.
     """
     result = call(function, *arguments)

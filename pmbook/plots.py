@@ -35,7 +35,23 @@ NEUTRAL = ("#111111", "#8E44AD", "#A6761D", "#999999", "#01554E")
 
 
 def use_style() -> None:
-    """Set the book's look for matplotlib figures and pandas tables."""
+    """Give matplotlib figures and pandas tables the book's appearance.
+
+    A notebook calls this once, because it changes the global settings of both
+    libraries.
+
+    Examples
+    --------
+    The two contexts here restore those settings afterwards.
+
+    >>> import matplotlib.pyplot as plt
+    >>> import pandas as pd
+    >>> from pmbook import plots
+    >>> with plt.rc_context(), pd.option_context("display.float_format", None):
+    ...     plots.use_style()
+    ...     print(pd.Series({"MSE": 1 / 3}).to_string())
+    MSE   0.3333
+    """
     plt.rcParams.update(
         {
             "figure.figsize": (6.4, 3.6),
@@ -62,27 +78,69 @@ def use_style() -> None:
 
 
 def colour(design: str) -> str:
-    """A design's colour. A name such as "8 blocks" counts as "few blocks".
+    """Look up the colour that the book's figures give a design.
 
-    >>> colour("matched pairs")
+    Parameters
+    ----------
+    design : str
+        The name of the design, as for :func:`style`.
+
+    Returns
+    -------
+    str
+        The colour, as a hexadecimal code.
+
+    Examples
+    --------
+    >>> from pmbook import plots
+    >>> plots.colour("matched pairs")
     '#0072B2'
     """
     return style(design)["color"]
 
 
 def palette(designs: Iterable[str]) -> dict[str, str]:
-    """The colours of these designs, for seaborn's ``palette`` argument.
+    """Look up the colours of several designs, for seaborn's ``palette`` argument.
 
-    >>> palette(["matched pairs", "8 blocks"])
+    Parameters
+    ----------
+    designs : iterable of str
+        The names of the designs, as for :func:`style`.
+
+    Returns
+    -------
+    dict
+        The colour of each design, by name.
+
+    Examples
+    --------
+    >>> from pmbook import plots
+    >>> plots.palette(["matched pairs", "8 blocks"])
     {'matched pairs': '#0072B2', '8 blocks': '#56B4E9'}
     """
     return {design: colour(design) for design in designs}
 
 
 def style(design: str, **overrides: Any) -> dict[str, Any]:
-    """Keyword arguments for ``plot``: a design's colour, marker and label.
+    """Look up the colour, marker and label that the book's figures give a design.
 
-    >>> style("8 blocks", marker="")
+    Parameters
+    ----------
+    design : str
+        The name of the design, which is a key of ``plots.DESIGNS``. A name such as "8
+        blocks" counts as "few blocks".
+    **overrides
+        Keyword arguments to add, or to use in place of the design's own.
+
+    Returns
+    -------
+    dict
+        Keyword arguments for matplotlib's ``plot``.
+
+    Examples
+    --------
+    >>> from pmbook import plots
+    >>> plots.style("8 blocks", marker="")
     {'color': '#56B4E9', 'marker': '', 'label': '8 blocks'}
     """
     key = "few blocks" if re.fullmatch(r"(\d+ )?blocks", design) else design
@@ -95,9 +153,35 @@ def style(design: str, **overrides: Any) -> dict[str, Any]:
 def panels(
     rows: int = 1, columns: int = 1, *, height: float | None = None, **options: Any
 ) -> tuple[Figure, Any]:
-    """``plt.subplots`` at the book's width; three or more columns get a wider figure.
+    """Make a figure with a grid of panels, at the book's width.
 
-    On a phone the site lets a wide figure scroll in its frame instead of shrinking.
+    A figure with three or more columns is wider. On a phone, the site lets a wide
+    figure scroll in its frame instead of shrinking it.
+
+    Parameters
+    ----------
+    rows, columns : int, default 1
+        The numbers of rows and of columns of panels.
+    height : float, optional
+        The height of the figure in inches. By default it grows with the number of rows.
+    **options
+        Further arguments for ``plt.subplots``, such as ``sharex``.
+
+    Returns
+    -------
+    figure : Figure
+        The figure.
+    axes : Axes or ndarray of Axes
+        The panels, as ``plt.subplots`` returns them.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from pmbook import plots
+    >>> figure, axes = plots.panels(1, 2, sharey=True)
+    >>> len(axes), figure.get_size_inches().tolist()
+    (2, [6.4, 3.6])
+    >>> plt.close(figure)
     """
     width = 6.4 if columns < 3 else 8.6
     height = height or (3.6 if rows == 1 else 0.6 + 2.1 * rows)
@@ -105,7 +189,27 @@ def panels(
 
 
 def legend(figure: Figure, columns: int = 3) -> None:
-    """Put one legend above all panels, with each label once."""
+    """Put one legend above all the panels of a figure, with each label once.
+
+    Parameters
+    ----------
+    figure : Figure
+        The figure, whose panels have already been drawn.
+    columns : int, default 3
+        The number of columns in the legend.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> from pmbook import plots
+    >>> figure, axes = plots.panels(1, 2, layout="constrained")
+    >>> for panel in axes:
+    ...     lines = panel.plot([1, 2], **plots.style("matched pairs"))
+    >>> plots.legend(figure)
+    >>> [text.get_text() for text in figure.legends[0].get_texts()]
+    ['matched pairs']
+    >>> plt.close(figure)
+    """
     entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -116,9 +220,34 @@ def legend(figure: Figure, columns: int = 3) -> None:
 
 
 def balance(table: pd.DataFrame) -> Figure:
-    """Draw a :func:`pmbook.balance_table`: each difference, over its range by chance.
+    """Plot the standardized differences in covariate means between two arms.
 
-    The bars reach two standard deviations either way. It shows the first 40 rows.
+    Each difference is drawn over two bars, which reach two standard deviations either
+    side of zero: one under complete randomization, and one under the design that was
+    used.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of :func:`pmbook.balance_table`. The first 40 rows are shown.
+
+    Returns
+    -------
+    Figure
+        The figure.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import pandas as pd
+    >>> import pmbook as pm
+    >>> from pmbook import plots
+    >>> subjects = pd.DataFrame({"age": [23, 35, 41, 29, 52, 47, 60, 38]})
+    >>> assigned = pm.assign(subjects, ["age"], rng=1)
+    >>> figure = plots.balance(pm.balance_table(assigned))
+    >>> [label.get_text() for label in figure.axes[0].get_yticklabels()]
+    ['age']
+    >>> plt.close(figure)
     """
     shown = table.head(40)
     rows = range(len(shown))
@@ -149,9 +278,37 @@ def balance(table: pd.DataFrame) -> Figure:
 
 
 def study_grid(table: pd.DataFrame, xlabel: str) -> Figure:
-    """Draw ``studies.compare`` over the paper's grid: estimates, intervals and truth.
+    """Plot a comparison of designs, with a panel for each of the paper's settings.
 
-    Designs named by numbers go on a logarithmic axis and are joined by lines.
+    Each panel shows the estimates, their confidence intervals and the exact values.
+    Designs that are named by numbers go on a logarithmic axis, and are joined by lines.
+
+    Parameters
+    ----------
+    table : DataFrame
+        The result of :func:`pmbook.studies.over_settings`, for a study that returns
+        :func:`pmbook.studies.compare`.
+    xlabel : str
+        The label of the horizontal axis.
+
+    Returns
+    -------
+    Figure
+        The figure, with a row per response and a column per number of covariates.
+
+    Examples
+    --------
+    >>> import matplotlib.pyplot as plt
+    >>> import pmbook as pm
+    >>> from pmbook import plots, studies
+    >>> def study(response, p, rng):
+    ...     X = pm.paper_covariates(response, p, rng=rng)
+    ...     designs = {B: pm.sorted_blocks(X, B) for B in (8, 48)}
+    ...     return studies.compare(designs, pm.paper_outcomes(response, X), 200, rng)
+    >>> figure = plots.study_grid(studies.over_settings(study, rng=0), "blocks")
+    >>> len(figure.axes)
+    15
+    >>> plt.close(figure)
     """
     figure, grid = panels(5, 3, height=10.4, sharex=True)
     for axes, cell in _cells(grid, table):

@@ -1,4 +1,4 @@
-"""The five kinds of response, and the law of the potential outcomes under each."""
+"""The five kinds of response, and the potential outcomes' distribution under each."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,9 +28,32 @@ LARGE_COUNT = 1e10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcomes:
-    """Independent potential outcomes with given means; build it with ``outcomes``.
+    """The distribution of independent potential outcomes with given means.
 
-    The properties describe v = y_T + y_C, subject by subject.
+    Build one with :func:`outcomes`. The properties ``mu``, ``rho``, ``kappa3`` and
+    ``kappa4`` describe the sum v = y_T + y_C, with one entry per subject.
+
+    Attributes
+    ----------
+    response : str
+        The kind of response, which is one of :data:`RESPONSES`.
+    mean_treated, mean_control : ndarray of shape (N,)
+        Each subject's mean outcome under treatment and under control.
+    sigma : float
+        The standard deviation of a continuous response.
+    phi : float
+        The precision of the beta distribution of a proportion.
+    shape : float
+        The shape of the Weibull distribution of a survival time.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> model = pm.outcomes("count", [1, 5], [2, 4])
+    >>> model
+    <count outcomes: 2 subjects, means from 1 to 5>
+    >>> model.mu, model.rho
+    (array([3., 9.]), array([3., 9.]))
     """
 
     response: str
@@ -47,12 +70,12 @@ class Outcomes:
 
     @property
     def mu(self) -> Floats:
-        """The mean of v: the sum of the two arms' means."""
+        """The mean of v, which is the sum of the means of the two arms."""
         return self.mean_treated + self.mean_control
 
     @property
     def rho(self) -> Floats:
-        """The variance of v: the sum of the two arms' variances."""
+        """The variance of v, which is the sum of the variances of the two arms."""
         return self._cumulants[0]
 
     @property
@@ -66,7 +89,28 @@ class Outcomes:
         return self._cumulants[2]
 
     def sample(self, size: int, rng: Seed = None) -> tuple[Floats, Floats]:
-        """Draw y_T and y_C, each a (size, N) array of floats."""
+        """Draw both potential outcomes of every subject.
+
+        Parameters
+        ----------
+        size : int
+            The number of independent draws.
+        rng : int or numpy.random.Generator, optional
+            A seed or a random number generator. By default a fresh seed is used.
+
+        Returns
+        -------
+        treated, control : ndarray of shape (size, N)
+            The potential outcomes y_T and y_C as floats, with one draw per row.
+
+        Examples
+        --------
+        >>> import pmbook as pm
+        >>> model = pm.outcomes("count", [1, 5], [2, 4])
+        >>> treated, control = model.sample(10_000, rng=0)
+        >>> treated.mean(axis=0).round(), control.mean(axis=0).round()
+        (array([1., 5.]), array([2., 4.]))
+        """
         size, rng = whole_number(size, "size", least=0), generator(rng)
         return (
             self._draw(self.mean_treated, size, rng),
@@ -74,7 +118,30 @@ class Outcomes:
         )
 
     def sample_sum(self, size: int, rng: Seed = None) -> Floats:
-        """Draw v = y_T + y_C, which is all that the error depends on."""
+        """Draw the sum v = y_T + y_C of every subject's potential outcomes.
+
+        The error of the difference in means depends on the potential outcomes only
+        through this sum.
+
+        Parameters
+        ----------
+        size : int
+            The number of independent draws.
+        rng : int or numpy.random.Generator, optional
+            A seed or a random number generator. By default a fresh seed is used.
+
+        Returns
+        -------
+        ndarray of shape (size, N)
+            The sums, with one draw per row.
+
+        Examples
+        --------
+        >>> import pmbook as pm
+        >>> model = pm.outcomes("count", [1, 5], [2, 4])
+        >>> model.sample_sum(10_000, rng=0).mean(axis=0).round()
+        array([3., 9.])
+        """
         size, rng = whole_number(size, "size", least=0), generator(rng)
         # Sums of independent normal or Poisson variables take one draw, not two.
         if self.response == "continuous":
@@ -163,15 +230,38 @@ def outcomes(
     phi: float = 2,
     shape: float = 4,
 ) -> Outcomes:
-    """The law of the potential outcomes, from each subject's mean in each arm.
+    """Specify the distribution of the potential outcomes by their means.
 
-    ``response`` is "continuous" (normal, with standard deviation ``sigma``),
-    "incidence" (Bernoulli), "proportion" (beta, with precision ``phi``), "count"
-    (Poisson) or "survival" (Weibull, with the given ``shape``). Counts with a mean
-    above 1e10 are drawn from the rounded normal law.
+    Parameters
+    ----------
+    response : str
+        The kind of response: "continuous" (normal), "incidence" (Bernoulli),
+        "proportion" (beta), "count" (Poisson) or "survival" (Weibull).
+    mean_treated, mean_control : array_like
+        Each subject's mean outcome under treatment and under control, on the scale of
+        the outcome.
+    sigma : float, default 1
+        The standard deviation of the normal distribution.
+    phi : float, default 2
+        The precision of the beta distribution, which is the sum of its two shape
+        parameters.
+    shape : float, default 4
+        The shape of the Weibull distribution.
 
-    >>> law = outcomes("incidence", [0.5, 0.9], [0.5, 0.5])
-    >>> law.mu, law.rho
+    Returns
+    -------
+    Outcomes
+        The distribution, under which all 2N potential outcomes are independent.
+
+    Notes
+    -----
+    A count whose mean is above 1e10 is drawn from a normal distribution and rounded.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> model = pm.outcomes("incidence", [0.5, 0.9], [0.5, 0.5])
+    >>> model.mu, model.rho
     (array([1. , 1.4]), array([0.5 , 0.34]))
     """
     treated = _means(mean_treated, "mean_treated", known_response(response))
@@ -188,9 +278,28 @@ def outcomes(
 
 
 def inverse_link(response: str, eta: ArrayLike) -> Floats:
-    """The mean for a linear predictor: identity, logistic or exponential.
+    """Convert a linear predictor to a mean, as in a generalized linear model.
 
-    >>> inverse_link("incidence", [0.0])
+    The inverse link is the identity for a continuous response, the logistic function
+    for an incidence or a proportion, and the exponential function for a count or a
+    survival time.
+
+    Parameters
+    ----------
+    response : str
+        One of "continuous", "incidence", "proportion", "count" and "survival".
+    eta : array_like
+        The linear predictor.
+
+    Returns
+    -------
+    ndarray
+        The means, in the shape of ``eta``.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.inverse_link("incidence", [0.0])
     array([0.5])
     """
     predictor = finite_array(eta, "eta")

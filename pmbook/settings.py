@@ -45,9 +45,29 @@ def paper_covariates(
 ) -> Floats:
     """Draw independent covariates with the spread that the paper gives a response.
 
-    ``distribution`` is "uniform", or "exponential" with the same mean and variance.
+    Parameters
+    ----------
+    response : str
+        One of "continuous", "incidence", "proportion", "count" and "survival".
+    p : int, default 1
+        The number of covariates.
+    n_subjects : int, default 96
+        The number of subjects.
+    distribution : str, default "uniform"
+        Either "uniform", or "exponential" for a shifted exponential distribution with
+        the same mean and variance.
+    rng : int or numpy.random.Generator, optional
+        A seed or a random number generator. By default a fresh seed is used.
 
-    >>> paper_covariates("count", p=2, rng=0).shape
+    Returns
+    -------
+    ndarray of shape (n_subjects, p)
+        The covariates, drawn from a distribution with mean zero.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.paper_covariates("count", p=2, rng=0).shape
     (96, 2)
     """
     width, rng = HALF_WIDTH[known_response(response)], generator(rng)
@@ -69,11 +89,35 @@ def paper_outcomes(
     intercept: float = INTERCEPT,
     effect: float = EFFECT,
 ) -> Outcomes:
-    """The paper's model: intercept + x'coefficients ± effect, through the link.
+    """Specify the potential outcomes by the paper's generalized linear model.
 
-    By default the coefficients are the first p of (1, -1, 1, -1, 1).
+    The linear predictor is intercept + x'coefficients + effect under treatment, and
+    intercept + x'coefficients - effect under control. :func:`inverse_link` converts it
+    to a mean.
 
-    >>> paper_outcomes("continuous", [0, 2]).mean_treated
+    Parameters
+    ----------
+    response : str
+        One of "continuous", "incidence", "proportion", "count" and "survival".
+    X : array_like
+        The covariates, with a row per subject. A flat list is one covariate.
+    coefficients : array_like, optional
+        One coefficient per covariate. By default they are the first p of (1, -1, 1, -1,
+        1).
+    intercept : float, default -1
+        The intercept of the linear predictor.
+    effect : float, default 0.001
+        Half the difference between the linear predictors of the two arms.
+
+    Returns
+    -------
+    Outcomes
+        The distribution of the potential outcomes.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> pm.paper_outcomes("continuous", [0, 2]).mean_treated
     array([-0.999,  1.001])
     """
     matrix = as_matrix(X)
@@ -93,7 +137,24 @@ def paper_outcomes(
 
 @dataclass(frozen=True)
 class Example:
-    """Covariates ``X``, the law of the ``outcomes``, and ``designs`` by name."""
+    """The subjects, outcomes and designs that :func:`pmbook.running_example` returns.
+
+    Attributes
+    ----------
+    X : ndarray
+        The covariates, with a row per subject.
+    outcomes : Outcomes
+        The distribution of the potential outcomes.
+    designs : dict
+        The designs, by name.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> example = pm.running_example(n_subjects=16)
+    >>> example.X.shape, example.designs["8 blocks"].n_blocks
+    ((16, 1), 8)
+    """
 
     X: Floats
     outcomes: Outcomes
@@ -107,12 +168,32 @@ def running_example(
     p: int = 1,
     rng: Seed = 0,
 ) -> Example:
-    """Subjects with uniform covariates, the paper's model and four designs.
+    """Build the book's running example, with the paper's model and four designs.
 
-    By default there are 96 subjects, one covariate and a linear response. One design
-    has eight equal blocks, so ``n_subjects`` must be a multiple of 16.
+    By default there are 96 subjects, one uniform covariate and a linear response.
 
-    >>> list(running_example().designs)
+    Parameters
+    ----------
+    response : str, default "continuous"
+        The kind of response, which is one of :data:`RESPONSES`.
+    n_subjects : int, default 96
+        The number of subjects. One design has eight equal blocks, so the number must be
+        a multiple of 16.
+    p : int, default 1
+        The number of covariates, each of which is uniformly distributed.
+    rng : int or numpy.random.Generator, default 0
+        A seed or a random number generator. The default gives the book's subjects.
+
+    Returns
+    -------
+    Example
+        The covariates ``X``, the distribution of the ``outcomes``, and the ``designs``
+        by name.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> list(pm.running_example().designs)
     ['complete randomization', '8 blocks', 'matched pairs', 'perfect balance']
     """
     if whole_number(n_subjects, "n_subjects") % 16:

@@ -1,6 +1,7 @@
 """Simulation studies over the paper's grid of responses and numbers of covariates."""
 
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from itertools import product
 from typing import TypeVar
 
@@ -10,10 +11,10 @@ from joblib import Parallel, delayed
 from scipy.special import betaincinv, ndtri
 from tqdm import tqdm
 
-from pmbook.allocations import Design
+from pmbook.allocations import Design, NotListed
 from pmbook.arguments import Floats, Seed, generator, level, whole_number
-from pmbook.criteria import approximate_quantile
-from pmbook.exact import exact_moments
+from pmbook.criteria import approximate_quantile, mean_mse
+from pmbook.exact import Moments, exact_moments
 from pmbook.responses import RESPONSES, Outcomes
 from pmbook.settings import COVARIATE_COUNTS
 from pmbook.simulate import shared_squared_errors
@@ -31,15 +32,37 @@ def over_settings(
     repeats: int = 1,
     jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Stack ``study(response, p, rng)`` over five responses and p = 1, 2, 5.
+    """Run a simulation study for each of the five responses and for p = 1, 2 and 5.
 
-    Every call has a random stream of its own, so the result does not depend on the
-    number of ``jobs`` or on the joblib backend. The result gains the columns
-    ``response``, ``p`` and ``repeat``, and the study's index becomes a column too.
+    Every call of the study has a random stream of its own, so the result does not
+    depend on the number of jobs or on the joblib backend.
 
+    Parameters
+    ----------
+    study : callable
+        A function ``study(response, p, rng)`` that returns a DataFrame, where p is the
+        number of covariates.
+    rng : int or numpy.random.Generator, optional
+        A seed or a random number generator. By default a fresh seed is used.
+    repeats : int, default 1
+        The number of times to run the study in each setting.
+    jobs : int, optional
+        The number of calls to run at once, as for joblib's ``n_jobs``. By default they
+        run one at a time.
+
+    Returns
+    -------
+    DataFrame
+        The study's tables, stacked, with the new columns ``response``, ``p`` and
+        ``repeat``. The index of the study's tables becomes a column too.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from pmbook import studies
     >>> def study(response, p, rng):
     ...     return pd.DataFrame({"draw": [rng.random()]})
-    >>> len(over_settings(study, rng=0, repeats=2))
+    >>> len(studies.over_settings(study, rng=0, repeats=2))
     30
     """
     rounds = range(whole_number(repeats, "repeats"))
@@ -63,17 +86,45 @@ def compare(
     *,
     q: float = 0.95,
 ) -> pd.DataFrame:
-    """Simulate designs on shared noise, and set the exact values beside the estimates.
+    """Compare designs by simulation, and set the exact values beside the estimates.
 
-    There is a row per design. Each of ``mean``, ``quantile`` and ``Q`` has columns
-    for a 95% bootstrap interval (``_low``, ``_high``) and for the true value
-    (``_exact``; NaN for a quantile that is out of reach). ``Q_covers`` is the share
-    of draws at or below Q. ``mean_z`` and ``quantile_z`` say by how many standard
-    errors the draws disagree with the exact values.
+    All the designs are simulated on the same draws of the noise.
 
-    >>> from pmbook import complete, outcomes
-    >>> law = outcomes("incidence", [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7])
-    >>> table = compare({"all": complete(4)}, law, 5000, rng=0)
+    Parameters
+    ----------
+    designs : mapping
+        The designs, by name.
+    outcomes : Outcomes
+        The distribution of the potential outcomes of the same subjects.
+    draws : int
+        The number of experiments to simulate under each design, at least 2.
+    rng : int or numpy.random.Generator, optional
+        A seed or a random number generator. By default a fresh seed is used.
+    q : float, default 0.95
+        The level of the quantile, strictly between 0 and 1.
+
+    Returns
+    -------
+    DataFrame
+        A row per design. The columns ``mean``, ``quantile`` and ``Q`` estimate the mean
+        of the squared error, its q-quantile and the paper's criterion Q. Each has
+        further columns for a 95% bootstrap confidence interval (``_low`` and ``_high``)
+        and for the true value (``_exact``). ``Q_covers`` is the proportion of draws at
+        or below Q. ``mean_z`` and ``quantile_z`` say by how many standard errors the
+        draws disagree with the exact values.
+
+    Notes
+    -----
+    An exact value and its z-score are NaN if they cannot be computed. That happens when
+    a quantile is out of reach, or when a design does not list its allocations.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> treated, control = [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7]
+    >>> model = pm.outcomes("incidence", treated, control)
+    >>> from pmbook import studies
+    >>> table = studies.compare({"all": pm.complete(4)}, model, 5000, rng=0)
     >>> table.loc["all", ["quantile", "quantile_exact"]].tolist()
     [0.5625, 0.5625]
     """
@@ -127,7 +178,14 @@ def _bootstrap(errors: Floats, q: float, rng: np.random.Generator) -> pd.DataFra
 def _against_exact(
     design: Design, outcomes: Outcomes, errors: Floats, q: float
 ) -> dict[str, float]:
-    moments, root = exact_moments(design, outcomes), np.sqrt(len(errors))
+    root = np.sqrt(len(errors))
+    try:
+        moments = exact_moments(design, outcomes)
+        approximate = approximate_quantile(design, outcomes, q)
+    except NotListed:
+        moments, approximate = Moments(np.nan, np.nan), np.nan
+        with suppress(NotListed):  # The mean needs only the covariance matrix.
+            moments = Moments(mean_mse(design, outcomes), np.nan)
     try:
         t = tail_quantile(design, outcomes, q)
         # At an atom, any level between the two shares is consistent with t.
@@ -137,7 +195,7 @@ def _against_exact(
     return {
         "mean_exact": moments.mean,
         "quantile_exact": t,
-        "Q_exact": approximate_quantile(design, outcomes, q),
+        "Q_exact": approximate,
         "mean_z": (errors.mean() - moments.mean) * root / (moments.sd or 1),
         "quantile_z": miss * root / np.sqrt(q * (1 - q)),
     }

@@ -46,7 +46,7 @@ def test_a_readers_finding_says_where_it_differs(exploring, capsys):
 
 
 def test_too_few_draws_fail_the_build():
-    with pytest.raises(AssertionError, match="too blunt"):
+    with pytest.raises(AssertionError, match="Monte Carlo error is too large"):
         checks.identity("The mean is a half", checks.has_mean(UNIFORM[:5], 0.5))
 
 

@@ -148,3 +148,17 @@ def test_a_wrong_function_is_told_of_the_arguments_that_it_ignores(capsys):
         "✗ Multiply.",
         "✓ Right.",
     ]
+
+
+@pytest.mark.parametrize("name", ["print_hints", "patient"])
+def test_hints_are_printed_under_the_present_name_and_the_earlier_one(name, capsys):
+    @getattr(hints, name)
+    def root(answer):
+        hints.require(answer >= 0, "That is negative.")
+        return answer**0.5
+
+    assert [root(9), root(-9), root(...)] == [3, None, None]
+    assert capsys.readouterr().out.splitlines() == [
+        "✗ That is negative.",
+        "… Not answered yet.",
+    ]

@@ -14,7 +14,7 @@ The first sum is at least that of the smallest radii, and the second is at least
 sum of all negative slacks. This holds for any radii, so they can be tuned roughly, on
 near neighbours, provided that the slacks are then summed over all pairs. The best radii
 give the least cost of finding everyone ``size - 1`` partners, a transportation problem.
-It does not ask that partners of partners be partners, so the floor is usually well
+It does not ask that partners of partners be partners, so the bound is usually well
 below the best grouping.
 """
 
@@ -30,7 +30,7 @@ from pmbook.matching.line import group_along_line
 
 SWEEPS = 10
 ROWS_PER_BLOCK = 128
-# Beyond this many points times group size, the floor by partners is too slow to find.
+# Beyond this many points times group size, the bound by partners is too slow to find.
 MOST_PARTNERS = 500_000
 
 
@@ -43,7 +43,7 @@ def group_total(points: Floats, groups: Ints) -> float:
 
 
 def lower_bound(points: Floats, groups: Ints) -> float:
-    """The higher floor. It holds whatever ``groups`` is, but good groups raise it."""
+    """The higher lower bound. It holds for any ``groups``, but good ones raise it."""
     bound = axis_bound(points, groups)
     if len(points) * groups.shape[1] <= MOST_PARTNERS:
         bound = max(bound, partner_bound(points, groups))
@@ -51,23 +51,23 @@ def lower_bound(points: Floats, groups: Ints) -> float:
 
 
 def axis_bound(points: Floats, groups: Ints) -> float:
-    """The floor by axes, along the principal axes of the spread within groups."""
+    """The lower bound by axes, along the principal axes of the spread within groups."""
     size, dimension = groups.shape[1], points.shape[1]
     within = points[groups] - points[groups].mean(axis=1, keepdims=True)
     _, _, axes = np.linalg.svd(within.reshape(-1, dimension), full_matrices=False)
     centred = points - points.mean(axis=0)
-    floor = fsum(
+    bound = fsum(
         group_total(values[:, None], group_along_line(values, size))
         for values in axes @ centred.T
     )
     # Rotating rounds the points. The root of a total obeys the triangle inequality,
     # so it moves by at most the root of size times the sum of the squared errors.
     error = dimension**2 * np.finfo(float).eps * np.linalg.norm(centred)
-    return max(0.0, sqrt(floor) - sqrt(size) * float(error)) ** 2
+    return max(0.0, sqrt(bound) - sqrt(size) * float(error)) ** 2
 
 
 def partner_bound(points: Floats, groups: Ints) -> float:
-    """The floor by partners, with radii tuned to make it high."""
+    """The lower bound by partners, with radii tuned to make it high."""
     size = groups.shape[1]
     radii = tuned_radii(points, groups)
     smallest = np.sort(radii)[: groups.size]
@@ -80,7 +80,7 @@ def partner_bound(points: Floats, groups: Ints) -> float:
 def tuned_radii(points: Floats, groups: Ints) -> Floats:
     """Move each radius towards the one that is best, given all the others.
 
-    Raising a radius adds ``size - 1`` to the floor, and takes off one for each of the
+    Raising a radius adds ``size - 1`` to the bound, and takes off one for each of the
     point's pairs with negative slack. It is best with just ``size - 1`` such pairs.
     """
     count, size = len(points), groups.shape[1]

@@ -21,13 +21,31 @@ ROUNDING = 1e-10
 
 @dataclass(frozen=True)
 class Grouping:
-    """Groups of row positions, their total squared distance, and a bound on it.
+    """Matched groups of equal size, as :func:`matched_groups` returns them.
 
-    Each row of ``groups`` ascends, and the rows are in order of their first members.
-    ``left_over`` holds the rows in no group. ``total_distance`` sums over all pairs of
-    members of each group. No grouping, whichever rows it leaves over, has a total below
-    ``lower_bound``. ``optimal`` says whether the method is exact for these points; if
-    it is not, the groups may still happen to be the best.
+    Attributes
+    ----------
+    groups : ndarray
+        The row positions of the members of each group, with a row per group. Each row
+        ascends, and the rows are in order of their first members.
+    left_over : ndarray
+        The positions of the rows that are in no group.
+    total_distance : float
+        The sum of the squared distances over all pairs of members of each group.
+    lower_bound : float
+        A proven lower bound on the total of any grouping, whichever rows it leaves
+        over.
+    optimal : bool
+        Whether the method is exact for these points. If it is not, the groups may still
+        happen to be the best.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook.matching import matched_groups
+    >>> found = matched_groups(np.array([[1.0], [2], [9], [3]]), 3)
+    >>> found.groups.tolist(), found.total_distance, found.optimal
+    ([[0, 1, 3]], 6.0, True)
     """
 
     groups: Ints
@@ -38,11 +56,35 @@ class Grouping:
 
 
 def matched_groups(points: Floats, size: int) -> Grouping:
-    """Put the rows of ``points`` in groups of ``size``, leaving the remainder over.
+    """Match points in groups of a given size, and leave the remainder over.
 
-    The same points give the same groups on any processor, even when distances tie.
-    (A heuristic's bound may vary slightly, and is valid in each case.)
+    Pairs, and groups on one coordinate, have the least possible total squared distance.
+    Other groups come from a heuristic.
 
+    Parameters
+    ----------
+    points : ndarray
+        The coordinates, with a row per point. If two or more columns vary, the limit is
+        50,000 rows.
+    size : int
+        The number of points in each group, at least 2.
+
+    Returns
+    -------
+    Grouping
+        The groups, their total squared distance, and a lower bound on the least
+        possible total.
+
+    Notes
+    -----
+    The same points give the same groups on any processor, even when distances tie. The
+    lower bound for a heuristic's groups may vary slightly between processors, and is
+    valid in each case.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook.matching import matched_groups
     >>> points = np.array([[0.0, 0], [5, 5], [0, 1], [20, 0], [5, 6], [1, 0], [6, 5]])
     >>> found = matched_groups(points, 3)
     >>> found.groups.tolist(), found.left_over.tolist(), found.total_distance

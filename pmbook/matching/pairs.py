@@ -30,10 +30,27 @@ NEIGHBOURS = 10
 
 @dataclass(frozen=True)
 class Matching:
-    """Pairs of row positions, their total squared distance, and a bound on it.
+    """An optimal pairing, as :func:`optimal_pairs` returns it.
 
-    No pairing has a total below ``lower_bound``, which differs from ``total_distance``
-    only by an allowance for rounding. ``unpaired`` is the row that an odd count leaves.
+    Attributes
+    ----------
+    pairs : ndarray
+        The row positions of the two members of each pair, with a row per pair.
+    total_distance : float
+        The sum of the squared distances within the pairs.
+    lower_bound : float
+        A proven lower bound on the total of any pairing. It differs from
+        ``total_distance`` only by an allowance for rounding error.
+    unpaired : int or None
+        The row that is left out when the number of points is odd.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook.matching import optimal_pairs
+    >>> matching = optimal_pairs(np.array([[1.0], [9], [3]]))
+    >>> matching.pairs.tolist(), matching.total_distance, matching.unpaired
+    ([[0, 2]], 4.0, 1)
     """
 
     pairs: Ints
@@ -53,11 +70,32 @@ def check_size(count: int, dimension: int) -> None:
 
 
 def optimal_pairs(points: Floats) -> Matching:
-    """Pair the rows of ``points``; with an odd count, the best one is left out.
+    """Pair points so that the total squared distance within pairs is least.
 
+    This is optimal non-bipartite matching. If the number of points is odd, the point to
+    leave out is chosen optimally too.
+
+    Parameters
+    ----------
+    points : ndarray
+        The coordinates, with a row per point. With two or more columns the limit is
+        50,000 rows.
+
+    Returns
+    -------
+    Matching
+        The pairs, their total squared distance, and a lower bound that proves them
+        optimal.
+
+    Notes
+    -----
     The same points give the same pairs on any processor. A call that lasts more than
     two seconds shows its progress on standard error.
 
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from pmbook.matching import optimal_pairs
     >>> matching = optimal_pairs(np.array([[0.0, 0], [9, 9], [4, 0], [0, 1], [4, 2]]))
     >>> matching.pairs.tolist(), matching.unpaired, round(matching.lower_bound, 9)
     ([[0, 3], [2, 4]], 1, 5.0)

@@ -59,7 +59,7 @@ class Costs:
 
 
 def dual_value(duals: Duals) -> int:
-    """The floor that feasible duals put under the cost of every perfect matching."""
+    """The lower bound that feasible duals give on the cost of a perfect matching."""
     value = sum(duals.radii)
     for start, stop, width in duals.blossoms:
         if width < 0 or (stop - start) % 2 == 0:

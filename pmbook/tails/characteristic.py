@@ -9,7 +9,7 @@ from math import ceil, comb
 
 import numpy as np
 
-from pmbook.allocations import BlockDesign, Design, FiniteDesign, centred
+from pmbook.allocations import BlockDesign, FiniteDesign, centred
 from pmbook.arguments import Floats
 from pmbook.responses import Outcomes
 from pmbook.tails.quadrature import quadrature
@@ -18,9 +18,9 @@ LATTICE = ("incidence", "count")
 
 
 class Characteristic:
-    """ψ for one design and one law of the outcomes."""
+    """ψ for one design and one distribution of the outcomes."""
 
-    def __init__(self, design: Design, outcomes: Outcomes) -> None:
+    def __init__(self, design: BlockDesign | FiniteDesign, outcomes: Outcomes) -> None:
         self.design, self.noise = design, float(outcomes.rho.sum())
         self.lattice = outcomes.response in LATTICE
         self.means = _centred_means(design, outcomes)
@@ -54,20 +54,18 @@ class Characteristic:
         work = 0 if self.rule is None else len(self.rule.nodes) * (n / 2 + 2) + 50 * n
         if isinstance(design, FiniteDesign):
             return work + len(design.rows) * (20 + n / 20) + 5 * n
-        assert isinstance(design, BlockDesign)
         return work + sum(
             g.size * (10 if g.shape[1] == 2 else 30 + _n_angles(g.shape[1]))
             for g in design.groups
         )
 
 
-def mean_cosine(design: Design, phases: Floats) -> Floats:
+def mean_cosine(design: BlockDesign | FiniteDesign, phases: Floats) -> Floats:
     """E cos(W'θ) for each column θ of ``phases``."""
     if isinstance(design, FiniteDesign):
         parts = np.array_split(design.rows, ceil(len(design.rows) / 256))
         total = np.sum([np.cos(rows @ phases).sum(axis=0) for rows in parts], axis=0)
         return total / len(design.rows)
-    assert isinstance(design, BlockDesign)
     return np.prod([_blocks(phases[g.T]).prod(axis=0) for g in design.groups], axis=0)
 
 
@@ -90,7 +88,7 @@ def _n_angles(m: int) -> int:
     return min(m // 2 + 1, ceil(5 * m**0.5))
 
 
-def _centred_means(design: Design, outcomes: Outcomes) -> Floats:
+def _centred_means(design: BlockDesign | FiniteDesign, outcomes: Outcomes) -> Floats:
     """μ less any offset that the design cancels, with no digits lost to it."""
     means = np.array([outcomes.mean_treated, outcomes.mean_control])
     if not isinstance(design, BlockDesign):

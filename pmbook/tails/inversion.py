@@ -1,6 +1,6 @@
 """P(|S| ≤ x) as a sine series in the characteristic function of S, with its error.
 
-Wrap S round a circle wide enough to hold nearly all its law. The probability of an
+Wrap S round a circle wide enough to hold nearly all its mass. The probability of an
 arc is then a Fourier series. Three errors arise: the mass that wraps round, the terms
 left out, and rounding.
 """
@@ -12,12 +12,18 @@ from math import ceil
 import numpy as np
 from scipy.special import gamma, gammaincc
 
-from pmbook.allocations import BlockDesign, Design, FiniteDesign
+from pmbook.allocations import (
+    BlockDesign,
+    Design,
+    FiniteDesign,
+    NotListed,
+    standard_form,
+)
 from pmbook.arguments import Floats
 from pmbook.responses import Outcomes
 from pmbook.tails.characteristic import LATTICE, Characteristic
 from pmbook.tails.quadrature import beta_range
-from pmbook.tails.refusal import refusal
+from pmbook.tails.refusal import OutOfReach, refusal
 
 MAX_TERMS = 2**18
 WORK_PER_SUBJECT = 4e6  # Arithmetic steps, of about a nanosecond each.
@@ -64,6 +70,10 @@ def expansions(design: Design, outcomes: Outcomes, target: float) -> Iterator[Se
         raise refusal("it needs phi from 1e-6 to 1e6, or a shape from 0.1 to 1e6")
     if response not in LATTICE and outcomes.rho.sum() < 1e-250:
         raise refusal("the variance of the noise is below 1e-250")
+    try:
+        design = standard_form(design)
+    except NotListed as error:
+        raise OutOfReach(str(error)) from None
     psi = Characteristic(design, outcomes)
     reach = _signal_reach(design, psi.means, target) + _noise_reach(outcomes, target)
     reach = min(reach, n) if response in ("incidence", "proportion") else reach
@@ -107,11 +117,12 @@ def expansions(design: Design, outcomes: Outcomes, target: float) -> Iterator[Se
     yield from (series(k, tapered=True) for k in (most // 16, most) if k >= least)
 
 
-def _signal_reach(design: Design, means: Floats, chance: float) -> float:
-    """A size that |W'μ| exceeds with at most the given chance."""
+def _signal_reach(
+    design: BlockDesign | FiniteDesign, means: Floats, chance: float
+) -> float:
+    """A size that |W'μ| exceeds with at most the given probability."""
     if isinstance(design, FiniteDesign):
         return float(np.abs(design.rows @ means).max())
-    assert isinstance(design, BlockDesign)
     blocks = [means[group] for group in design.groups]
     largest = sum(abs(b - np.median(b, axis=1, keepdims=True)).sum() for b in blocks)
     # Hoeffding's inequality, since a block is a random pairing with fair signs.
@@ -120,7 +131,7 @@ def _signal_reach(design: Design, means: Floats, chance: float) -> float:
 
 
 def _noise_reach(outcomes: Outcomes, chance: float) -> float:
-    """A size that |W'Z| exceeds with at most twice the given chance."""
+    """A size that |W'Z| exceeds with at most twice the given probability."""
     mean = np.concatenate([outcomes.mean_treated, outcomes.mean_control])
     log, each = np.log(2 / chance), chance / (2 * len(mean))
     bernstein = np.sqrt(2 * outcomes.rho.sum() * log)

@@ -1,8 +1,9 @@
 """Characteristic functions of the outcomes that have none in a handy closed form.
 
-Beta and Weibull laws are integrated by the trapezoid rule along a path above the real
-axis, where exp(isy) decays instead of oscillating. One set of nodes is then accurate to
-rounding for every subject and at every frequency s, even if the density is unbounded.
+Beta and Weibull densities are integrated by the trapezoid rule along a path above the
+real axis, where exp(isy) decays instead of oscillating. One set of nodes is then
+accurate to rounding for every subject and at every frequency s, even if the density is
+unbounded.
 """
 
 from collections.abc import Callable
@@ -63,7 +64,7 @@ def quadrature(outcomes: Outcomes) -> Rule | None:
 
 
 def beta_range(mean: Floats, phi: float, chance: float) -> tuple[Floats, Floats]:
-    """The limits that each beta outcome passes with at most the given chance."""
+    """The limits that each beta outcome passes with at most the given probability."""
     a, b = phi * mean, phi * (1 - mean)
     low, high = betaincinv(a, b, chance), betainccinv(a, b, chance)
     return np.nan_to_num(low, nan=0), np.nan_to_num(high, nan=1)

@@ -1,4 +1,4 @@
-"""The law of the squared error over W and the noise, without simulation."""
+"""The distribution of the squared error over W and the noise, without simulation."""
 
 from bisect import bisect_left
 from typing import overload
@@ -21,24 +21,50 @@ LATTICE_TOLERANCE = 1e-10
 
 
 def tail_quantile(design: Design, outcomes: Outcomes, q: float = 0.95) -> float:
-    """The smallest t with P(squared error ≤ t) ≥ q, without simulation.
+    """Compute a quantile of the squared error over W and the noise, without simulation.
 
-    For incidence and counts t is exactly k² / N² for a whole number k. A probability
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W. A subclass of your own must list its
+        allocations.
+    outcomes : Outcomes
+        The distribution of the potential outcomes of the same subjects.
+    q : float, default 0.95
+        The level of the quantile, strictly between 0 and 1.
+
+    Returns
+    -------
+    float
+        The smallest t with P(squared error ≤ t) ≥ q.
+
+    Raises
+    ------
+    OutOfReach
+        If the tolerances below cannot be met. That happens when the means are spread
+        thousands of times more widely than the noise, when the distribution function is
+        too flat or too steep at the quantile, or when ``q`` is within rounding error of
+        0 or 1. It is also raised for a subclass that cannot list its allocations.
+
+    Notes
+    -----
+    For incidence and counts, t is exactly k² / N² for a whole number k. A probability
     that falls short of ``q`` by no more than its rounding error (about 1e-13 for a
     hundred subjects, and never above 1e-10) counts as reaching it. For the other
-    responses the relative error of t is below 1e-4.
+    responses, the relative error of t is below 1e-4.
 
-    It raises :class:`OutOfReach` rather than miss these tolerances. That happens when
-    the means are spread thousands of times wider than the noise, when the law is too
-    flat or too spiky at the quantile, or when ``q`` is within rounding of 0 or 1.
-    The limits are 262,144 terms of a series (fewer where each is costly, so that 96
-    subjects take about half a second at worst), ten million integration weights
-    (some thousands of beta or Weibull subjects), ``phi`` from 1e-6 to 1e6 and
-    ``shape`` from 0.1 to 1e6.
+    The method inverts the characteristic function by a series of at most 262,144 terms.
+    The limit is lower where each term is costly, so that 96 subjects take about half a
+    second at worst. The other limits are ten million integration weights (some
+    thousands of beta or Weibull subjects), ``phi`` from 1e-6 to 1e6, and ``shape`` from
+    0.1 to 1e6.
 
-    >>> from pmbook import complete, outcomes
-    >>> law = outcomes("incidence", [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7])
-    >>> tail_quantile(complete(4), law, 0.95)
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> treated, control = [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7]
+    >>> model = pm.outcomes("incidence", treated, control)
+    >>> pm.tail_quantile(pm.complete(4), model, 0.95)
     0.5625
     """
     n, q = common_size(design, outcomes), level(q)
@@ -49,7 +75,8 @@ def tail_quantile(design: Design, outcomes: Outcomes, q: float = 0.95) -> float:
             return x * x / n**2
     raise refusal(
         f"the probabilities near q = {q!r} are not precise enough to fix the quantile, "
-        "because q is too near 0 or 1, or the law is too flat or too spiky there"
+        "because q is too near 0 or 1, or the distribution function is too flat or "
+        "too steep there"
     )
 
 
@@ -60,15 +87,37 @@ def tail_probability(design: Design, outcomes: Outcomes, t: ArrayLike) -> Floats
 def tail_probability(
     design: Design, outcomes: Outcomes, t: ArrayLike
 ) -> float | Floats:
-    """P(squared error ≤ t), for a number or an array of them, without simulation.
+    """Compute the distribution function of the squared error, without simulation.
 
-    The absolute error is below 1e-10 for incidence and counts, and below 1e-6 for the
-    other responses. Otherwise it raises :class:`OutOfReach`, as :func:`tail_quantile`
-    does.
+    Parameters
+    ----------
+    design : Design
+        The distribution of the allocation W. A subclass of your own must list its
+        allocations.
+    outcomes : Outcomes
+        The distribution of the potential outcomes of the same subjects.
+    t : float or array_like
+        The values of the squared error at which to evaluate the distribution function.
 
-    >>> from pmbook import complete, outcomes
-    >>> law = outcomes("incidence", [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7])
-    >>> tail_probability(complete(4), law, [0.5625, 0.9, 1]).round(6)
+    Returns
+    -------
+    float or ndarray
+        P(squared error ≤ t) over W and the noise, in the shape of ``t``. The absolute
+        error is below 1e-10 for incidence and counts, and below 1e-6 for the other
+        responses.
+
+    Raises
+    ------
+    OutOfReach
+        If that accuracy cannot be reached within the limits of :func:`tail_quantile`,
+        or a subclass cannot list its allocations.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> treated, control = [0.1, 0.3, 0.6, 0.9], [0.2, 0.2, 0.5, 0.7]
+    >>> model = pm.outcomes("incidence", treated, control)
+    >>> pm.tail_probability(pm.complete(4), model, [0.5625, 0.9, 1]).round(6)
     array([0.972148, 0.972148, 1.      ])
     """
     n, limits = common_size(design, outcomes), finite_array(t, "t")
@@ -86,7 +135,8 @@ def tail_probability(
             return values if limits.ndim else float(values)
     raise refusal(
         f"the probability near t = {(unsure / n) ** 2:.6g} does not settle to within "
-        f"{tolerance:g}, because the law is too spiky there or rounding is too large"
+        f"{tolerance:g}, because the distribution function is too steep there or the "
+        "rounding error is too large"
     )
 
 

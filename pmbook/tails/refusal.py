@@ -2,12 +2,17 @@
 
 
 class OutOfReach(ValueError):
-    """The tail cannot be computed to its tolerance within the stated limits.
+    """An exact tail cannot be computed to its tolerance within the stated limits.
 
-    >>> from pmbook import complete, outcomes, tail_quantile
+    It is a kind of ``ValueError``. The tail can still be estimated by simulation.
+
+    Examples
+    --------
+    >>> import pmbook as pm
+    >>> model = pm.outcomes("count", [1, 1e20], [1, 1e20])
     >>> try:
-    ...     tail_quantile(complete(2), outcomes("count", [1, 1e20], [1, 1e20]))
-    ... except OutOfReach:
+    ...     pm.tail_quantile(pm.complete(2), model)
+    ... except pm.OutOfReach:
     ...     print("simulate instead")
     simulate instead
     """

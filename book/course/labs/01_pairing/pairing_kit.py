@@ -125,7 +125,7 @@ def check_greedy(pairs: Any) -> str:
     return "Each pair was the closest that was still free."
 
 
-@hints.patient
+@hints.print_hints
 def show_optimum(mine: Any, greedy: Any) -> None:
     """Draw the two pairings, and then the best one."""
     pairings = {"yours": mine, "greedy": greedy, "optimal": _best()}
@@ -162,7 +162,7 @@ def check_mse(mse: Any) -> str:
     return "Your formula matches the average over all 1,024 allocations."
 
 
-@hints.patient
+@hints.print_hints
 def compare_designs(mine: Any, greedy: Any, mse: Any) -> pd.DataFrame:
     """The root mean squared error of four designs, by the student's own function."""
     hints.verify(check_mse, mse)

@@ -81,7 +81,7 @@ def check_z_scores(z_scores: Any) -> str:
     return "Your scores are right for both of our test samples."
 
 
-@hints.patient
+@hints.print_hints
 def show_z_scores(samples: Samples, z_scores: Any) -> None:
     """Draw every patient's score under every program."""
     hints.verify(check_z_scores, z_scores)
@@ -116,7 +116,7 @@ def check_covariance(covariance: Any) -> str:
     return "Your function recovers Σ for a block design of our own."
 
 
-@hints.patient
+@hints.print_hints
 def show_covariances(samples: Samples, covariance: Any) -> None:
     """Draw the student's estimate of each Σ, from the youngest to the oldest."""
     hints.verify(check_covariance, covariance)
@@ -169,7 +169,7 @@ def check_n_seen(n_seen: Any) -> str:
     return "Your count is right for a design of our own."
 
 
-@hints.patient
+@hints.print_hints
 def count_table(samples: Samples, n_seen: Any) -> pd.DataFrame:
     """The student's count for each program, early in the audit and at its end."""
     hints.verify(check_n_seen, n_seen)
@@ -217,7 +217,7 @@ def check_scores(scores: Any) -> str:
     return "Both numbers are right for two designs of our own."
 
 
-@hints.patient
+@hints.print_hints
 def score_table(samples: Samples, covariance: Any, scores: Any, v: Any) -> pd.DataFrame:
     """Each program's two scores, by the student's own functions."""
     hints.verify(check_covariance, covariance)
@@ -250,7 +250,7 @@ def _right_guesses(allocations: NDArray[np.int64]) -> float:
     return score
 
 
-@hints.patient
+@hints.print_hints
 def unseal(choice: Any) -> pd.DataFrame:
     """Each program's exact root MSE in three trials, and the recruiter's score."""
     hints.require(_is_sound(choice), "Sign for a sound program first.")

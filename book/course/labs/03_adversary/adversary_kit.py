@@ -109,7 +109,7 @@ def check_all_scores(all_scores: Any) -> str:
     return "Your scores are the means of (w'v)² over the allocations."
 
 
-@hints.patient
+@hints.print_hints
 def show_worst(all_scores: Any, fields: Any) -> None:
     """Draw a worst field for each design, by the student's scores. Wet is grey."""
     hints.verify(check_all_scores, all_scores)
@@ -136,7 +136,7 @@ def check_n_patches(n_patches: Any) -> str:
     return "Your count is right for over 300 fields."
 
 
-@hints.patient
+@hints.print_hints
 def show_limits(all_scores: Any, n_patches: Any) -> pd.DataFrame:
     """Draw and list each design's worst score, for each limit on the patches."""
     hints.verify(check_all_scores, all_scores)
@@ -226,7 +226,7 @@ def check_choice(choice: Any) -> str:
     return f"Her best score is {points.max():.2f}, and your mean score is {mean:.2f}."
 
 
-@hints.patient
+@hints.print_hints
 def play(choice: Any) -> pd.DataFrame:
     """The choice and the five plain designs, on past seasons and against her."""
     table = pd.DataFrame()

@@ -124,7 +124,7 @@ def check_root_mses(root_mses: Any) -> str:
     return "Your values have the right law for two designs."
 
 
-@hints.patient
+@hints.print_hints
 def compare_promises(errors: Any, root_mses: Any, margin: Any) -> pd.DataFrame:
     """Each design's two bounds, by the student's own functions."""
     hints.verify(check_errors, errors)
@@ -138,7 +138,7 @@ def compare_promises(errors: Any, root_mses: Any, margin: Any) -> pd.DataFrame:
     return table.round(2)
 
 
-@hints.patient
+@hints.print_hints
 def show_promises(errors: Any, root_mses: Any, margin: Any, name: str) -> None:
     """Draw a design's two bounds over fresh seasons, with how often they hold."""
     hints.verify(check_errors, errors)
@@ -188,7 +188,7 @@ def check_chance_within(chance_within: Any) -> str:
     return "Your chances agree with pm.tail_probability, which takes another route."
 
 
-@hints.patient
+@hints.print_hints
 def exact_margins(chance_within: Any, mu: Any) -> pd.DataFrame:
     """The bound at which the student's function reaches 95%, for each design."""
     hints.verify(check_chance_within, chance_within)
@@ -240,7 +240,7 @@ def check_bid(design: Any, promise: Any) -> str:
     return f"Under either forecast it holds with chance {least:.1%} or more."
 
 
-@hints.patient
+@hints.print_hints
 def run_season(design: Any, promise: Any, seed: int) -> pd.DataFrame:
     """Run the one experiment, draw the truth, and give the promise's exact chances."""
     bound = _bid(design, promise)

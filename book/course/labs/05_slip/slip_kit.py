@@ -114,7 +114,7 @@ def check_covariance(listed_covariance: Any) -> str:
     return "Your function agrees with pmbook's list of allocations."
 
 
-@hints.patient
+@hints.print_hints
 def repeat_check(listed_covariance: Any, d: Any, e: Any) -> None:
     """Print the manuscript's theorem beside the student's enumeration."""
     hints.verify(check_covariance, listed_covariance)
@@ -162,7 +162,7 @@ def check_sides(sides: Any) -> str:
     return "You have copied all seven lines faithfully. That does not make them true."
 
 
-@hints.patient
+@hints.print_hints
 def try_lines(sides: Any, d: Any, e: Any) -> pd.DataFrame:
     """Both sides of every line, by the student's own function."""
     hints.verify(check_sides, sides)

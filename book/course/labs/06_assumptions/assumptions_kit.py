@@ -118,7 +118,7 @@ def check_batches(in_batches: Any) -> str:
     return "Every batch is sorted, and nobody leaves their batch."
 
 
-@hints.patient
+@hints.print_hints
 def show_batches(in_batches: Any) -> None:
     """Draw batches of four and of eight, beside one batch that holds everybody."""
     hints.verify(check_batches, in_batches)
@@ -167,7 +167,7 @@ def check_heavy(heavy: Any) -> str:
     return "Your function agrees with the moments of SciPy's t law."
 
 
-@hints.patient
+@hints.print_hints
 def show_heavy(heavy: Any) -> None:
     """Draw the exact curves for three t laws."""
     hints.verify(check_heavy, heavy)
@@ -178,7 +178,7 @@ def show_heavy(heavy: Any) -> None:
     _draw(curves)
 
 
-@hints.patient
+@hints.print_hints
 def simulate_heavy(heavy: Any, df: float, seed: int) -> pd.DataFrame:
     """Five simulations of n² Var(L) at each size, each from 2,000 experiments."""
     hints.verify(check_heavy, heavy)
@@ -229,7 +229,7 @@ def check_seasons(seasons: Any) -> str:
     return "Your function gives the variance of the mixture."
 
 
-@hints.patient
+@hints.print_hints
 def show_seasons(seasons: Any) -> None:
     """Draw three climates, all with an average variance of 1."""
     hints.verify(check_seasons, seasons)
@@ -257,7 +257,7 @@ def check_dominant(dominant: Any) -> str:
     return "Your function is right for all three kinds of giant."
 
 
-@hints.patient
+@hints.print_hints
 def show_dominant(dominant: Any) -> None:
     """Draw the curves for three kinds of giant."""
     hints.verify(check_dominant, dominant)

@@ -96,7 +96,7 @@ def check_mean_and_se(mean_and_se: Any) -> str:
     return "Your mean and standard error agree with SciPy's."
 
 
-@hints.patient
+@hints.print_hints
 def replicate(differences: Any, mean_and_se: Any, seed: int) -> pd.DataFrame:
     """Repeat the report's simulation, on its own subjects."""
     hints.verify(check_differences, differences)
@@ -107,7 +107,7 @@ def replicate(differences: Any, mean_and_se: Any, seed: int) -> pd.DataFrame:
     return pd.DataFrame([row], index=["the report's subjects"]).round(4)
 
 
-@hints.patient
+@hints.print_hints
 def run_study(differences: Any, sets: Any, draws: Any, seed: int) -> NDArray[Any]:
     """A table of differences, with a row for each new set and a column per draw."""
     sets, draws = _plan(sets, draws)
@@ -120,7 +120,7 @@ def run_study(differences: Any, sets: Any, draws: Any, seed: int) -> NDArray[Any
     return np.array(rows)
 
 
-@hints.patient
+@hints.print_hints
 def show_sets(table: Any) -> None:
     """Draw each set's mean, with two Monte Carlo standard errors either way."""
     means, bars = table.mean(axis=1), 2 * stats.sem(table, axis=1)
@@ -165,7 +165,7 @@ def check_split(split: Any) -> str:
     return "Your function recovers both variances of a table that we made."
 
 
-@hints.patient
+@hints.print_hints
 def describe_pilot(split: Any, pilot: Any) -> pd.DataFrame:
     """The two variances, by the student's own function."""
     hints.verify(check_split, split)
@@ -247,7 +247,7 @@ def check_result(result: Any, study: Any) -> str:
     return f"Your estimate is {gap:.4f} ± {2 * se:.4f}, at two standard errors."
 
 
-@hints.patient
+@hints.print_hints
 def reveal(result: Any, study: Any) -> pd.DataFrame:
     """Draw the exact gaps of 2,000 new sets, under the student's interval."""
     gap, se = _verify_result(result, study)

@@ -61,13 +61,13 @@ def _world(team: Any) -> World:
     )
 
 
-@hints.patient
+@hints.print_hints
 def pilot(team: Any) -> pd.DataFrame:
     """Last year's cows, with the methane that they made in this team's world."""
     return PILOT.assign(methane=_world(team).pilot_methane.round(1))
 
 
-@hints.patient
+@hints.print_hints
 def show_pilot(cows: Any) -> None:
     """Draw methane against each column."""
     figure, axes = plots.panels(2, 4, sharey=True)
@@ -179,7 +179,7 @@ def _methane(plan: Any, table: Any) -> pd.Series:
     return methane.rename("methane")
 
 
-@hints.patient
+@hints.print_hints
 def run_trial(plan: Any, table: Any) -> pd.DataFrame:
     """Feed each cow as the table says, and return the sensors' readings."""
     _verify(plan, table)
@@ -225,7 +225,7 @@ def check_result(plan: Any, table: Any, result: Any) -> str:
     return f"That is the estimate from your {result.n_pairs} complete pairs."
 
 
-@hints.patient
+@hints.print_hints
 def reveal(plan: Any, table: Any, result: Any, bought: Any) -> None:
     """Tell the truth, to a team that has a sound result and has made its decision."""
     hints.verify(check_result, plan, table, result)
@@ -244,7 +244,7 @@ def reveal(plan: Any, table: Any, result: Any, bought: Any) -> None:
         print("That is not what your registered rule said. Your report must say so.")
 
 
-@hints.patient
+@hints.print_hints
 def reruns(plan: Any, decided: Any) -> pd.DataFrame:
     """Run the trial many times under five pairings, once the team has decided."""
     world, rng = _world(plan["team"]), np.random.default_rng(seed_for(plan))

@@ -169,7 +169,7 @@ def check_rejects(rejects: Any) -> str:
     )
 
 
-@hints.patient
+@hints.print_hints
 def compare_powers(rejects: Any, nights: Any) -> pd.DataFrame:
     """The power near the formula's size, by three routes."""
     hints.verify(check_rejects, rejects)
@@ -231,7 +231,7 @@ def check_assurance(assurance: Any) -> str:
     return "That is the power, averaged over the worlds."
 
 
-@hints.patient
+@hints.print_hints
 def show_doubt(nights: Any, worlds: Any) -> None:
     """Draw the true power, across the worlds, of the study that trusts the pilot."""
     nights = _whole(nights, "nights", 1, PILOT_NIGHTS)
@@ -263,7 +263,7 @@ def check_proposal(pairs: Any, nights: Any) -> str:
     return f"The charity accepts, and pays £{cost(pairs, nights):,}."
 
 
-@hints.patient
+@hints.print_hints
 def reveal(team: Any, pairs: Any, nights: Any) -> pd.DataFrame:
     """Draw the team's world, and set its study beside the best one for that world."""
     hints.require(

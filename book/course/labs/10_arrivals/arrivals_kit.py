@@ -100,7 +100,7 @@ def check_coins(biased_coin: Any, big_stick: Any) -> str:
     return "Both rules get our test cases right."
 
 
-@hints.patient
+@hints.print_hints
 def simulate(
     menu: Any, patients: int = 48, trials: int = 1_000
 ) -> dict[str, np.ndarray]:
@@ -124,7 +124,7 @@ def simulate(
     return runs
 
 
-@hints.patient
+@hints.print_hints
 def run_menu(
     menu: Any, blocks: Any, biased_coin: Any, big_stick: Any
 ) -> dict[str, np.ndarray] | None:
@@ -162,7 +162,7 @@ def tradeoff(runs: Any, share_right: Any) -> pd.DataFrame:
     return pd.DataFrame(rows, index=["imbalance", "share guessed"]).T
 
 
-@hints.patient
+@hints.print_hints
 def show_tradeoff(runs: Any, share_right: Any) -> pd.DataFrame:
     """Draw the one against the other, and list both."""
     hints.verify(check_share, share_right)
@@ -228,7 +228,7 @@ def check_choices(runs: Any, choices: Any) -> str:
     return "Both rules are on the menu. Give your reasons before you go on."
 
 
-@hints.patient
+@hints.print_hints
 def consequences(runs: Any, choices: Any) -> pd.DataFrame:
     """Each rule's bias and root mean squared error, in the two trials."""
     _require_choices(runs, choices)

@@ -91,7 +91,7 @@ def check_by_surgeries(test: Any) -> str:
     return "Your p-values are close to those of the exact randomization test."
 
 
-@hints.patient
+@hints.print_hints
 def show_p_values(by_patients: Any, by_surgeries: Any) -> None:
     """Draw both tests' p-values, in the same trials with no effect."""
     hints.numbers(hints.call(by_surgeries, Y, _every_allocation()[0][0]), ())
@@ -268,7 +268,7 @@ def check_plan(plan: Any) -> str:
     return f"The authority can pay for that. It costs £{_cost(*_chosen(plan)):,}."
 
 
-@hints.patient
+@hints.print_hints
 def consequences(plan: Any) -> pd.DataFrame:
     """The power of a plan and of two rivals, in nine worlds."""
     plans = {"yours": _chosen(plan)}

@@ -47,7 +47,7 @@ def _groups(chosen: Any) -> list[list[str]]:
     return [list(group.index) for _, group in SIGNS.groupby(names)]
 
 
-@hints.patient
+@hints.print_hints
 def groups(chosen: Any) -> list[list[str]]:
     """The four groups of recipes that agree in the signs of two effects."""
     return _groups(chosen)
@@ -147,7 +147,7 @@ def check_deal(deal: Any, chosen: Any) -> str:
     return "The groups go to bakes at random, and the recipes to tins."
 
 
-@hints.patient
+@hints.print_hints
 def bake(deal: Any, chosen: Any, seed: int) -> pd.DataFrame:
     """Deal once and run the trial. The table has a row for each loaf."""
     hints.verify(check_chosen, chosen)
@@ -159,7 +159,7 @@ def bake(deal: Any, chosen: Any, seed: int) -> pd.DataFrame:
     return loaves.join(SIGNS[list("ABCD")], on="recipe")
 
 
-@hints.patient
+@hints.print_hints
 def first_bakes(loaves: pd.DataFrame) -> pd.DataFrame:
     """The loaves of the first two bakes."""
     return loaves[loaves["bake"] <= 2]
@@ -226,7 +226,7 @@ def check_standard_error(standard_error: Any, loaves: Any) -> str:
     return f"That is the standard error, on {freedom} degrees of freedom."
 
 
-@hints.patient
+@hints.print_hints
 def show_effects(estimate: Any, loaves: Any) -> None:
     """Draw the student's estimates, with intervals for the balanced ones."""
     hints.verify(check_estimate, estimate, loaves)
@@ -246,7 +246,7 @@ def show_effects(estimate: Any, loaves: Any) -> None:
     plots.legend(figure)
 
 
-@hints.patient
+@hints.print_hints
 def true_errors(chosen: Any) -> pd.DataFrame:
     """The true standard deviation of each kind of estimate, over all the deals."""
     _groups(chosen)
@@ -296,7 +296,7 @@ def check_advice(recipe: Any) -> str:
     return f"The baker will use {_recipe(recipe)!r}."
 
 
-@hints.patient
+@hints.print_hints
 def a_year_later(recipe: Any) -> pd.DataFrame:
     """What the advice truly earns, beside the five best recipes."""
     yours = _recipe(recipe)
