@@ -323,6 +323,11 @@ class BlockDesign(Design):
         One array for each distinct block size, whose rows list the members of the
         blocks of that size.
 
+    Notes
+    -----
+    A subclass calls ``super().__init__(labels, name)``. The constructor does not check
+    the labels, so take them from ``blocks(labels).labels``, which does.
+
     Examples
     --------
     >>> import pmbook as pm
@@ -333,7 +338,8 @@ class BlockDesign(Design):
     (2, 12)
     """
 
-    def __init__(self, labels: Ints, name: str) -> None:
+    def __init__(self, labels: ArrayLike, name: str) -> None:
+        labels = np.array(labels)
         self.name, self.n_subjects = name, len(labels)
         self.labels, self.sizes = labels, np.bincount(labels)
         members = np.argsort(labels, kind="stable")
@@ -451,6 +457,11 @@ class FiniteDesign(Design):
         The stored allocations, one per row. With their mirror images, and counting any
         repeats, they make ``n_allocations``.
 
+    Notes
+    -----
+    A subclass calls ``super().__init__(rows, name)``. The constructor does not check
+    the rows, so take them from ``from_allocations(W).rows``, which does.
+
     Examples
     --------
     >>> import pmbook as pm
@@ -459,7 +470,8 @@ class FiniteDesign(Design):
     ([[1, 1, -1, -1]], 2)
     """
 
-    def __init__(self, rows: Ints, name: str) -> None:
+    def __init__(self, rows: ArrayLike, name: str) -> None:
+        rows = np.asarray(rows)
         self.name, self.n_subjects = name, rows.shape[1]
         self.rows = rows
         self.rows.setflags(write=False)

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 TREATED, CONTROL = [0.1, 0.3, 0.6, 0.9, 0.5, 0.8], [0.2, 0.2, 0.5, 0.7, 0.1, 0.9]
 MODEL = pm.outcomes("incidence", TREATED, CONTROL)
 EVERY = block_allocations([0] * 6)
-PAIRS = np.array([0, 0, 1, 1, 2, 2])
+PAIRS = [0, 0, 1, 1, 2, 2]
 V = np.array([1.0, 4, 2, 7, 0, 6])
 
 
@@ -117,10 +117,10 @@ LISTED = {
     "repeated rows": (Listed(EVERY[[0, 0, 0, 7]]), EVERY[[0, 0, 0, 7]]),
     "nested lists": (Listed(SYMMETRIC.tolist()), SYMMETRIC),
     "as in the release": (Released("mine", 6, SYMMETRIC), SYMMETRIC),
-    "restricted pairs": (ListedPairs(PAIRS.copy(), "mine"), RESTRICTED),
-    "public method": (PubliclyListedPairs(PAIRS.copy(), "mine"), RESTRICTED),
-    "own count": (CountedPairs(PAIRS.copy(), "mine"), RESTRICTED),
-    "one stored row": (ListedFirstRow(EVERY.copy(), "mine"), EVERY[:1]),
+    "restricted pairs": (ListedPairs(PAIRS, "mine"), RESTRICTED),
+    "public method": (PubliclyListedPairs(PAIRS, "mine"), RESTRICTED),
+    "own count": (CountedPairs(PAIRS, "mine"), RESTRICTED),
+    "one stored row": (ListedFirstRow(EVERY.tolist(), "mine"), EVERY[:1]),
 }
 NEED_A_LIST = [
     lambda design: pm.conditional_moments(design, V).variance,
@@ -280,7 +280,7 @@ def test_a_sample_of_the_wrong_shape_is_refused(drawn):
 
 
 @pytest.mark.parametrize(
-    "design", [RestrictedPairs(PAIRS.copy(), "mine"), FirstRow(EVERY.copy(), "mine")]
+    "design", [RestrictedPairs(PAIRS, "mine"), FirstRow(EVERY.tolist(), "mine")]
 )
 @pytest.mark.parametrize(
     "result",
@@ -297,8 +297,8 @@ def test_inherited_formulas_are_never_used_silently_for_new_sampling(design, res
 
 
 def test_new_sampling_is_simulated_with_no_warning():
-    errors = pm.squared_errors(RestrictedPairs(PAIRS.copy(), "mine"), MODEL, 50, rng=0)
-    listed = pm.squared_errors(ListedPairs(PAIRS.copy(), "mine"), MODEL, 50, rng=0)
+    errors = pm.squared_errors(RestrictedPairs(PAIRS, "mine"), MODEL, 50, rng=0)
+    listed = pm.squared_errors(ListedPairs(PAIRS, "mine"), MODEL, 50, rng=0)
     assert_array_equal(errors, listed)
 
 
@@ -306,7 +306,7 @@ def test_new_sampling_is_simulated_with_no_warning():
 def test_a_subclass_that_keeps_the_sampling_keeps_the_formulas(result):
     class Wards(pm.BlockDesign):
         def __init__(self):
-            super().__init__(PAIRS.copy(), "wards")
+            super().__init__(PAIRS, "wards")
 
     assert_array_equal(result(Wards()), result(pm.blocks(PAIRS)))
 
