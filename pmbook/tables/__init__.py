@@ -2,8 +2,8 @@
 
 ``reading`` lists the steps from a file to a table, and names the module of each.
 ``columns`` turns a table's columns into numbers, and ``labels`` into ids and strata.
-``repeats`` looks for a subject who is listed twice. ``storage`` saves an assignment.
-Nothing here knows of designs or outcomes.
+``repeats`` looks for a subject who is listed twice. ``storage`` saves an assignment,
+through ``writing``. Nothing here knows of designs or outcomes.
 """
 
 from pmbook.tables.cells import GAP, fold
@@ -19,7 +19,8 @@ from pmbook.tables.labels import has_ids, id_column, key_text, label_codes, uniq
 from pmbook.tables.names import as_list, names_a_person
 from pmbook.tables.reading import read_subjects
 from pmbook.tables.repeats import warn_of_repeats
-from pmbook.tables.storage import save_assignment, write_cell
+from pmbook.tables.storage import save_assignment, too_large_to_save
+from pmbook.tables.writing import write_cell
 
 __all__ = [
     "GAP",
@@ -38,6 +39,7 @@ __all__ = [
     "outcome_values",
     "read_subjects",
     "save_assignment",
+    "too_large_to_save",
     "unique_ids",
     "warn_of_repeats",
     "write_cell",

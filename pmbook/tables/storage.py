@@ -5,23 +5,28 @@ since readers ignore those that they do not know; never change what a key means.
 """
 
 import datetime
-import io
 import json
 import os
-import re
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.utils import get_column_letter
 
 from pmbook.arguments import warn
+from pmbook.tables import writing
 from pmbook.tables.labels import key_text
 from pmbook.tables.layout import Rows
-from pmbook.tables.limits import MAX_CELLS, PastLimit, check_workbook_size, within
+from pmbook.tables.limits import (
+    MAX_BYTES,
+    MAX_CELLS,
+    PastLimit,
+    check_workbook_size,
+    within,
+)
+from pmbook.tables.writing import write_cell as write_cell
 
 Record: TypeAlias = dict[str, Any]
 
@@ -31,16 +36,8 @@ FORMAT = 2
 # The keys of the record that every format has. Any other is kept as JSON.
 FIRST_KEYS = ("seed", "covariates", "versions")
 TABLE_SHEET, RECORD_SHEET = "assignment", "pmbook record"
-MAX_TEXT = 32_767
-# A workbook holds each of these as an escape, such as _x001B_.
-UNWRITABLE = re.compile(
-    r"""
-      [\x00-\x08\x0b-\x1f]              # control characters, bar tab and newline
-    | [\ud800-\udfff\ufffe\uffff]       # code points that XML forbids
-    | _ (?= x [\dA-Fa-f]{4} _ )         # the start of text that looks like an escape
-    """,
-    re.VERBOSE,
-)
+# Generous allowances, by which a small table is known to fit without being measured.
+BYTES_PER_CELL, BYTES_PER_CHARACTER = 80, 7
 
 
 def save_assignment(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -65,6 +62,7 @@ def save_assignment(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             "The table has no record of its assignment; save the table that assign() "
             "returned, or copy that table's .attrs to this one."
         )
+    _check_names(table)
     raw = _workbook_within_limits(table)
     target, created = Path(path).expanduser(), False
     try:
@@ -87,23 +85,70 @@ def _format(table: pd.DataFrame) -> int:
     return 1 if is_plain and not has_text_covariate else 2
 
 
-def _workbook_within_limits(table: pd.DataFrame) -> bytes:
-    try:
-        raw = _workbook(table)
-        check_workbook_size(raw)
-        return raw
-    except PastLimit:
-        if _format(table) > 1 or "roster" not in table.attrs:
-            raise
+def too_large_to_save(table: pd.DataFrame) -> str | None:
+    """Why an assigned table is too large for :func:`save_assignment`, or None.
+
+    The answer is a sentence that ends with the remedy. A table that would fit is never
+    refused. One within about 1% of a limit may pass here, and be refused on saving.
+    """
+    for candidate in _fullest_first(table):
+        try:
+            _check_size(candidate)
+            return None
+        except PastLimit as error:
+            reason = str(error)
+    return reason
+
+
+def _fullest_first(table: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The table, and then the table without its list of subjects if it can spare it."""
+    yield table
     # Plain pairs can do without their list of subjects, which may be what does not fit.
-    bare = table.copy()
-    del bare.attrs["roster"]
-    raw = _workbook_within_limits(bare)
-    warn(
-        "The record's list of subjects did not fit in the file. Keep the rows in their "
-        "order, which an audit will need."
-    )
-    return raw
+    if _format(table) == 1 and "roster" in table.attrs:
+        bare = table.copy(deep=False)
+        bare.attrs = {key: part for key, part in table.attrs.items() if key != "roster"}
+        yield bare
+
+
+def _workbook_within_limits(table: pd.DataFrame) -> bytes:
+    for candidate in _fullest_first(table):
+        try:
+            _check_size(candidate)
+            raw = writing.workbook(_sheets(candidate))
+            check_workbook_size(raw)
+        except PastLimit as error:
+            reason = str(error)
+            continue
+        if candidate is not table:
+            warn(
+                "The record's list of subjects did not fit in the file. Keep the rows "
+                "in their order, which an audit will need."
+            )
+        return raw
+    raise PastLimit(reason)
+
+
+def _check_size(table: pd.DataFrame) -> None:
+    """Refuse a table whose workbook would be past a limit, cheapest evidence first."""
+    if _is_small(table):
+        return
+    flat, _ = _with_index_as_columns(table)
+    within((len(flat) + 1) * flat.shape[1], MAX_CELLS, "cells")
+    writing.check_filled_cells(flat.notna().to_numpy().sum(axis=1).tolist())
+    writing.check_future_size(_sheets(table))
+
+
+def _is_small(table: pd.DataFrame) -> bool:
+    """Whether the workbook would be within the limits even if nothing compressed."""
+    # Each row may also have an index, and two cells in the record's list of subjects.
+    cells = len(table) * (table.shape[1] + table.index.nlevels + 2)
+    room = MAX_BYTES - BYTES_PER_CELL * cells - len(table.attrs.get("roster", ""))
+    if room < 0:
+        return False
+    values = table.to_numpy(dtype=object).ravel().tolist()
+    lengths = [len(value) for value in values if isinstance(value, str)]
+    fits_its_cell = max(lengths, default=0) <= writing.MAX_TEXT
+    return fits_its_cell and BYTES_PER_CHARACTER * sum(lengths) <= room
 
 
 def _as_text(value: Any) -> Any:
@@ -129,19 +174,29 @@ def _design_lines(table: pd.DataFrame) -> list[list[str]]:
     return lines + [["subject", line] for line in subjects]
 
 
-def _workbook(table: pd.DataFrame) -> bytes:
-    record, index = table.attrs["assignment"], []
-    if table.index.names != [None] or not table.index.equals(pd.RangeIndex(len(table))):
-        named = [name if name not in table else None for name in table.index.names]
-        index = [
-            f"(index {i})" if name in (None, "") else str(name)
-            for i, name in enumerate(named, 1)
-        ]
-        table = table.reset_index(names=index)
-    names = [str(name) for name in table.columns]
+def _with_index_as_columns(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """The table as its sheet shows it, and the columns that hold its index, if any."""
+    if table.index.names == [None] and table.index.equals(pd.RangeIndex(len(table))):
+        return table, []
+    named = [name if name not in table else None for name in table.index.names]
+    index = [
+        f"(index {i})" if name in (None, "") else str(name)
+        for i, name in enumerate(named, 1)
+    ]
+    return table.reset_index(names=index, allow_duplicates=True), index
+
+
+def _check_names(table: pd.DataFrame) -> None:
+    names = [str(name) for name in _with_index_as_columns(table)[0].columns]
     if len(set(names)) < len(names) or not all(name.strip() for name in names):
         raise ValueError(f"The columns are {names}; give each a name of its own.")
-    within((len(table) + 1) * len(names), MAX_CELLS, "cells")
+
+
+def _sheets(table: pd.DataFrame) -> dict[str, writing.Sheet]:
+    """The rows of the table's sheet and of the record's."""
+    record = table.attrs["assignment"]
+    table, index = _with_index_as_columns(table)
+    names = [str(name) for name in table.columns]
     lines: list[list[Any]] = [
         ["format", str(_format(table))],
         ["seed", str(record["seed"])],
@@ -156,37 +211,8 @@ def _workbook(table: pd.DataFrame) -> bytes:
             labels = [dtype.categories.tolist(), dtype.ordered]
             lines[-1].append(json.dumps(labels, default=str))
     lines += _design_lines(table)
-    book = Workbook()
-    book.active.title, book.active.freeze_panes = TABLE_SHEET, "A2"
     body = [names, *table.astype(object).to_numpy().tolist()]
-    for sheet, rows in ((book.active, body), (book.create_sheet(RECORD_SHEET), lines)):
-        for i, row in enumerate(rows, 1):
-            for j, value in enumerate(row, 1):
-                if pd.isna(value) is not True:
-                    write_cell(sheet.cell(i, j), value)
-        for j in range(1, sheet.max_column + 1):  # A narrow column shows dates as ###.
-            sheet.column_dimensions[get_column_letter(j)].width = 20
-    book.save(buffer := io.BytesIO())
-    return buffer.getvalue()
-
-
-def write_cell(cell: Any, value: Any) -> None:
-    """Store a value natively if a spreadsheet can hold it, and otherwise as text."""
-    value = value.item() if isinstance(value, np.number | np.bool_) else value
-    stamp = pd.Timestamp(value) if isinstance(value, datetime.date) else None
-    if isinstance(value, bool):
-        cell.value = value
-    elif isinstance(value, int | float) and abs(value) < 1e15:
-        cell.value = repr(value)  # Left to itself, openpyxl drops the 17th digit.
-        cell.data_type = "n"
-    elif stamp and not stamp.tz and stamp.year > 1900 and stamp == stamp.floor("s"):
-        cell.value = stamp.date() if stamp == stamp.normalize() else stamp
-    else:
-        text = UNWRITABLE.sub(lambda match: f"_x{ord(match[0]):04X}_", str(value))
-        if len(text) > MAX_TEXT:
-            raise ValueError(f"Shorten {text[:30]!r}... to {MAX_TEXT:,} characters.")
-        cell.value = text
-        cell.data_type, cell.number_format = "s", "@"
+    return {TABLE_SHEET: body, RECORD_SHEET: lines}
 
 
 def read_record(rows: Rows) -> Record | None:
