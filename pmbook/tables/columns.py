@@ -1,11 +1,12 @@
 """Turning the columns of a reader's table into numbers."""
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pmbook.arguments import warn
+from pmbook.arguments import Floats, warn
 from pmbook.tables import cells, dates, kinds, numbers
 from pmbook.tables.conventions import Conventions
 from pmbook.tables.missing import warn_of_codes
@@ -32,7 +33,7 @@ def check_table(table: object) -> None:
 def column(table: pd.DataFrame, name: Any) -> pd.Series:
     """The one column with this name."""
     check_table(table)
-    require(name, table.columns)
+    require(name, table.columns.tolist())
     if not isinstance(values := table[name], pd.Series):
         raise ValueError(f"Two columns are named {name!r}; rename one of them.")
     return values
@@ -51,17 +52,24 @@ def as_numbers(values: pd.Series) -> pd.Series | None:
 
     Dates become days, and times of day become hours.
     """
+    floats = _floats(values)
+    return None if floats is None else pd.Series(floats, values.index, copy=False)
+
+
+def _floats(values: pd.Series) -> Floats | None:
+    """The work of ``as_numbers``. It gives an array, since each Series is costly."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         return None
     typed = values if values.dtype.kind in "biufmM" else _read_text(values)
     if typed.dtype.kind in "mM":
         days = (typed - typed.min()) / pd.Timedelta(days=1)
-        return pd.Series(days.astype(float).to_numpy(), values.index)
+        return days.to_numpy(float, copy=True)
     if typed.dtype.kind not in "biuf":
         return _hours_or_labels(values)
-    if str(typed.dtype).lower() == "float32":  # Keep 0.1 as 0.1, so that ties stay.
-        typed = pd.Series(typed.to_numpy("float32", na_value=np.nan).astype(str))
-    floats = pd.Series(typed.astype(float).to_numpy(), values.index)
+    if typed.dtype.type is np.float32:  # Keep 0.1 as 0.1, so that ties stay.
+        floats = typed.to_numpy("float32", na_value=np.nan).astype(str).astype(float)
+    else:
+        floats = typed.to_numpy(float, copy=True, na_value=np.nan)
     if np.isinf(floats).any():
         problem = "which is not finite; correct it or leave the cell empty"
         raise cell_error(values, int(np.isinf(floats).argmax()), problem)
@@ -85,12 +93,12 @@ def _answers(values: pd.Series) -> pd.Series:
     return texts[[not cells.GAP.fullmatch(text) for text in texts]]
 
 
-def _hours_or_labels(values: pd.Series) -> pd.Series | None:
+def _hours_or_labels(values: pd.Series) -> Floats | None:
     """Times of day in hours, or None for labels. A mixture of the two is questioned."""
     answers = _answers(values)
     hours = answers.map(dates.hours).astype(float)
     if len(hours) and not hours.hasnans:
-        return hours.reindex(range(len(values))).set_axis(values.index)
+        return np.array(hours.reindex(range(len(values))), dtype=np.float64)
 
     is_value = answers.map(cells.is_value).astype(bool)
     # Among 1:20, 1:40 and 1:80 the first two are dilutions too.
@@ -179,20 +187,28 @@ def covariate_matrix(subjects: pd.DataFrame, covariates: Any) -> pd.DataFrame:
     1  30.0           1.0      0.0      1.0
     2  40.0           0.0      1.0      0.0
     """
-    parts = []
+    parts: list[tuple[Any, Floats]] = []
     for name in column_names(covariates):
         values = column(subjects, name)
         is_text = name in subjects.attrs.get("text", ()) and values.dtype.kind == "O"
-        if is_text or (floats := as_numbers(values)) is None:
-            parts += _indicators(values)
-            continue
-        if len(floats) and not floats.count():
-            warn(f"Column {name!r} is empty, and was not used.")
-        parts.append(floats.fillna(floats.mean()).fillna(0).rename(name))
-        if 0 < floats.count() < len(floats):
-            parts.append(floats.isna().rename(f"{name}: missing"))
-    matrix = np.array(parts, dtype=float).reshape(len(parts), len(subjects)).T
-    return pd.DataFrame(matrix, subjects.index, [part.name for part in parts])
+        floats = None if is_text else _floats(values)
+        parts += _indicators(values) if floats is None else _imputed(name, floats)
+    matrix = np.array([part for _, part in parts], dtype=float)
+    matrix = matrix.reshape(len(parts), len(subjects)).T
+    names = [name for name, _ in parts]
+    return pd.DataFrame(matrix, subjects.index, names, copy=False)
+
+
+def _imputed(name: Any, floats: Floats) -> list[tuple[Any, Floats]]:
+    """A column with its mean in each gap, and then an indicator of the gaps if any."""
+    is_gap = np.isnan(floats)
+    if not is_gap.any():
+        return [(name, floats)]
+    if is_gap.all():
+        warn(f"Column {name!r} is empty, and was not used.")
+        return [(name, np.zeros(len(floats)))]
+    filled = np.where(is_gap, np.nanmean(floats), floats)
+    return [(name, filled), (f"{name}: missing", is_gap.astype(float))]
 
 
 def column_names(covariates: Any) -> list[Any]:
@@ -205,22 +221,30 @@ def column_names(covariates: Any) -> list[Any]:
     return names
 
 
-def _indicators(values: pd.Series) -> list[pd.Series]:
-    texts = pd.Series(["" if cells.plain(v) == "" else str(v) for v in values])
-    groups = texts.groupby([cells.fold(text) for text in texts])
-    if groups.ngroups > np.clip(0.9 * len(values), 5, MAX_LABELS):
+def _indicators(values: pd.Series) -> list[tuple[Any, Floats]]:
+    """A name and a 0/1 column for each label, in alphabetical order."""
+    texts = ["" if cells.plain(v) == "" else str(v) for v in values]
+    counts = Counter(texts)
+    spellings: dict[str, list[str]] = {}
+    for text in counts:
+        spellings.setdefault(cells.fold(text), []).append(text)
+    if len(spellings) > np.clip(0.9 * len(values), 5, MAX_LABELS):
         raise ValueError(
-            f"Column {values.name!r} has {groups.ngroups} labels for {len(values)} "
+            f"Column {values.name!r} has {len(spellings)} labels for {len(values)} "
             "subjects, like a name or an identifier; leave it out, or group its labels."
         )
-    parts = []
-    for key, group in groups:
-        if key and group.nunique() > 1:
+
+    names: list[str] = []
+    position: dict[str, int] = {}
+    for key, alike in sorted(spellings.items()):
+        if key and len(alike) > 1:
             warn(
-                f"In column {values.name!r}, {list(group.unique())} were taken as one "
-                "label; rename them if they differ."
+                f"In column {values.name!r}, {alike} were taken as one label; rename "
+                "them if they differ."
             )
-        label = group.mode()[0].strip() if key else "missing"
-        marks = texts.index.isin(group.index)
-        parts.append(pd.Series(marks, name=f"{values.name}: {label}"))
-    return parts
+        commonest = max(sorted(alike), key=counts.__getitem__)
+        position |= dict.fromkeys(alike, len(names))
+        names.append(f"{values.name}: {commonest.strip() if key else 'missing'}")
+    marks = np.zeros((len(names), len(texts)))
+    marks[[position[text] for text in texts], range(len(texts))] = 1
+    return list(zip(names, marks, strict=True))

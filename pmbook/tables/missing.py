@@ -7,9 +7,8 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pmbook.arguments import warn
+from pmbook.arguments import Floats, warn
 from pmbook.tables.cells import fold, plain
 from pmbook.tables.names import as_list
 from pmbook.tables.numbers import CODE, number
@@ -75,13 +74,18 @@ def _as_text(cell: Any) -> str:
     return fold(plain(cell).removesuffix(" 00:00:00"))
 
 
-def warn_of_codes(values: pd.Series, name: Any) -> None:
+def warn_of_codes(values: Floats, name: Any) -> None:
     """Warn of a usual code, such as -999, far from a column's other numbers."""
-    distinct = np.unique(values.dropna())
-    usual = np.array([bool(USUAL_CODE.fullmatch(f"{x:.12g}")) for x in distinct], bool)
-    rest = distinct[~usual]
-    if not len(rest):
+    distinct = np.unique(values[~np.isnan(values)])
+    # The pattern is slow, so it is tried only on numbers that could match it: those
+    # within a tenth of a whole number, once they are rounded to 12 digits.
+    usual = np.abs(distinct - distinct.round()) <= 0.11 + 1e-11 * np.abs(distinct)
+    usual[usual] = [
+        bool(USUAL_CODE.fullmatch(f"{x:.12g}")) for x in distinct[usual].tolist()
+    ]
+    if usual.all() or not usual.any():
         return
+    rest = distinct[~usual]
     low, high = rest[0], rest[-1]
     step = np.median(np.diff(rest)) if len(rest) > 1 else 1
     spread = max(high - low, 5 * step)
