@@ -3,7 +3,7 @@
 ``reading`` lists the steps from a file to a table, and names the module of each.
 ``columns`` turns a table's columns into numbers, and ``labels`` into ids and strata.
 ``repeats`` looks for a subject who is listed twice. ``storage`` saves an assignment,
-through ``writing``. Nothing here knows of designs or outcomes.
+and ``writing`` builds its workbook. Nothing here knows of designs or outcomes.
 """
 
 from pmbook.tables.cells import GAP, fold
@@ -15,7 +15,14 @@ from pmbook.tables.columns import (
     covariate_matrix,
     outcome_values,
 )
-from pmbook.tables.labels import has_ids, id_column, key_text, label_codes, unique_ids
+from pmbook.tables.labels import (
+    has_ids,
+    id_column,
+    key_text,
+    label_codes,
+    match_ids,
+    unique_ids,
+)
 from pmbook.tables.names import as_list, names_a_person
 from pmbook.tables.reading import read_subjects
 from pmbook.tables.repeats import warn_of_repeats
@@ -35,6 +42,7 @@ __all__ = [
     "id_column",
     "key_text",
     "label_codes",
+    "match_ids",
     "names_a_person",
     "outcome_values",
     "read_subjects",

@@ -150,11 +150,11 @@ def _odd(answers: pd.Series) -> int:
 
 def outcome_values(values: pd.Series) -> pd.Series:
     """An outcome as floats: numbers, or 1 and 0 for yes and no."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
+    if is_category := isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(object)
     holds_times = values.dtype.kind in "mM"
     if not holds_times and values.dtype.kind not in "biuf":
-        holds_times = any(map(dates.CLOCK.fullmatch, _answers(values)))
+        holds_times = any(dates.hours(text) is not None for text in _answers(values))
     if holds_times:
         raise ValueError(
             f"Column {values.name!r} holds times; give a number, such as of days."
@@ -168,6 +168,11 @@ def outcome_values(values: pd.Series) -> pd.Series:
                 "but an outcome is a number, or yes or no; recode it, or list it in "
                 "missing= when you call read_subjects"
             )
+            if is_category:
+                problem += (
+                    ". For the numbers behind the labels of a Stata or SPSS file, pass "
+                    f"codes=[{values.name!r}] to read_subjects"
+                )
             raise cell_error(values, position, problem)
     return pd.Series([YES_OR_NO.get(word, np.nan) for word in words], values.index)
 
@@ -176,10 +181,26 @@ def covariate_matrix(subjects: pd.DataFrame, covariates: Any) -> pd.DataFrame:
     """The named columns as the numbers on which :func:`assign` matches.
 
     Dates become days, times of day hours, and truth values 0 or 1. A missing number
-    becomes the column's mean, beside a 0/1 column that marks it. Labels become a 0/1
-    column each (1,000 at most), and a missing label is one more. Labels that differ
-    only in case, spaces or a final full stop are merged, with a warning.
+    is replaced by its column's mean, and a missingness indicator is added. A
+    categorical covariate becomes an indicator for each of its labels (1,000 at most),
+    and a missing label has its own. Labels that differ only in case, spaces or a final
+    full stop are merged, with a warning.
 
+    Parameters
+    ----------
+    subjects : pandas.DataFrame
+        A row for each subject, as from :func:`read_subjects`.
+    covariates : str or iterable of str
+        The names of the columns to convert.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Floats with no missing values, under the index of ``subjects``. No indicator
+        is dropped as a reference level, so the columns may be collinear.
+
+    Examples
+    --------
     >>> table = pd.DataFrame({"age": [20, None, 40], "site": ["a", "b", "a"]})
     >>> covariate_matrix(table, ["age", "site"])
         age  age: missing  site: a  site: b

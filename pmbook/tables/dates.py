@@ -32,6 +32,8 @@ FLAGS = re.VERBOSE | re.IGNORECASE | re.ASCII
 DATES = [re.compile(rf"{form} ( (,?[ ]+|T) {TIME} )?", FLAGS) for form in FORMS]
 # A workbook's duration of 26 hours comes to us as "1 day, 2:00:00".
 CLOCK = re.compile(rf"( (?P<days>\d+) [ ] days?, [ ] )? {TIME}", FLAGS)
+# Written with its seconds, a duration may have any number of hours, or be negative.
+DURATION = re.compile(r"(-?) (\d+) : ([0-5]\d) : ([0-5]\d (?:\.\d+)?)", FLAGS)
 
 # calendar.month_name would follow the computer's language.
 MONTHS = "january february march april may june july august september october november"
@@ -82,6 +84,10 @@ def date(text: str, dayfirst: bool) -> Date | None:
 def hours(text: str) -> float | None:
     """A time of day on its own clock, or a duration, in hours; or None."""
     match = CLOCK.fullmatch(text)
+    if match is None and (duration := DURATION.fullmatch(text)):
+        sign, whole_hours, minutes, seconds = duration.groups()
+        length = float(whole_hours) + int(minutes) / 60 + float(seconds) / 3600
+        return -length if sign else length
     time = _since_midnight(match) if match else None
     if match is None or time is None:
         return None

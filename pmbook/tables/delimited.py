@@ -1,5 +1,6 @@
 """The rows of a text file: its encoding, then its separator, then its cells."""
 
+import codecs
 import csv
 import io
 import re
@@ -96,9 +97,7 @@ def decode(raw: bytes, encoding: str | None) -> str:
         # In UTF-16, every Latin letter has a zero byte on one side.
         encoding = "utf-16-le" if raw[0] else "utf-16-be"
     try:
-        return raw.decode(encoding or "utf-8").lstrip("\ufeff")
-    except LookupError:
-        raise ValueError(f"Unknown encoding {encoding!r}; try 'cp1252'.") from None
+        return raw.decode(codec_name(encoding or "utf-8")).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = len((raw[: error.start] + b".").splitlines())
 
@@ -107,6 +106,15 @@ def decode(raw: bytes, encoding: str | None) -> str:
     if encoding or mostly_utf8:
         raise ValueError(f"Line {line} is not valid {encoding or 'UTF-8'}; {REMEDY}")
     return _guess_code_page(raw, line)
+
+
+def codec_name(encoding: str) -> str:
+    """Python's own name for an encoding of text. An unknown one is refused."""
+    try:
+        "".encode(encoding)  # This also refuses codecs such as hex.
+    except LookupError:
+        raise ValueError(f"Unknown encoding {encoding!r}; try 'cp1252'.") from None
+    return codecs.lookup(encoding).name
 
 
 def _bare(encoding: str) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from pmbook.tables.cells import fold, is_value
+from pmbook.tables.cells import fold, is_gap, is_value, plain
 
 Row = Sequence[Any]
 # A tool is known by any two of these columns, folded.
@@ -15,8 +15,9 @@ OWN_COLUMNS = {
 }
 # Qualtrics' last header row holds {"ImportId":"QID1"} in every column.
 IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']""")
-# KoboToolbox may put a row of HXL tags, such as #age or #affected+f, below the names.
-HXL_TAG = re.compile(r"#[a-z]\w*( ?\+\w+)*")
+# Humanitarian data, from KoboToolbox or elsewhere, may have a row of HXL tags below the
+# names. Each starts like #age or #affected+f.
+HXL_TAG = re.compile(r"#[a-z]", re.IGNORECASE)
 # These write numbers without groups, and put spaces between the boxes that were ticked.
 CHOICES_BETWEEN_SPACES = ("KoboToolbox", "SurveyCTO")
 # The column that ties a sheet of repeated questions to its subject.
@@ -35,9 +36,22 @@ def survey_tool(header: Row, below: Sequence[Row]) -> str | None:
 
 def further_header_rows(header: Row, below: Sequence[Row]) -> int:
     """How many of the rows below the header were added to it by a survey tool."""
-    if survey_tool(header, below) == "KoboToolbox":
-        return int(_holds_only(HXL_TAG, below[0]))
+    # Elsewhere, a lone tag could be a subject's only answer.
+    fewest_tags = 1 if survey_tool(header, below) == "KoboToolbox" else 2
+    if count_tags(below) >= fewest_tags:
+        return 1
     return qualtrics_header_rows(header, below)
+
+
+def count_tags(rows: Sequence[Row]) -> int:
+    """How many HXL tags the first of two rows has, if it has nothing else.
+
+    Hashtags and colours that are data go on in the next row, and count as none.
+    """
+    answers = [[plain(cell) for cell in row if not is_gap(cell)] for row in rows]
+    first, second = answers[0], answers[1] if len(answers) > 1 else []
+    are_data = second and all(text.startswith("#") for text in second)
+    return len(first) if all(map(HXL_TAG.match, first)) and not are_data else 0
 
 
 def _holds_only(pattern: re.Pattern[str], row: Row) -> bool:

@@ -11,12 +11,14 @@ from pmbook.arguments import warn
 from pmbook.tables import cells, conventions, exports, numbers
 from pmbook.tables.conventions import Conventions, Readings
 from pmbook.tables.dates import Date
-from pmbook.tables.names import names_an_identifier
+from pmbook.tables.names import names_an_identifier, names_labels
 
 TRUTH = {"true": True, "false": False}
 # Among EU and US, NA is North America or Namibia.
 PLACE = re.compile("(?!NA)[A-Z]{2}")
 CODES_BETWEEN_SPACES = re.compile(r"-?\d+( -?\d+)*")  # 2, or 1 3 -88
+NUMBERED = re.compile(r"\d+([.,]\d+)?")  # as plots and sections are: 3, 3.9, 3.10
+FINAL_ZERO = re.compile(r"\d+[.,]0*[1-9]\d*0")  # 3.10, but not 3.0 or 30
 LARGEST_EXACT_INTEGER = 2**53
 
 
@@ -58,6 +60,41 @@ def typed(column: Sequence[Any], found: Readings, file: Conventions) -> Typed:
         truths = pd.Series([TRUTH.get(cells.fold(cell)) for cell in column])
         return Typed(truths.astype("boolean" if truths.hasnans else bool))
     return Typed(_words(found.name, column), kept_as_text=_lists_choices(found, file))
+
+
+def numbered_labels(
+    column: Sequence[Any], found: Readings, file: Conventions
+) -> Typed | None:
+    """A column of labels such as 1.10, as text; None for any other column.
+
+    As a number, 1.10 would be taken for 1.1, which may be in this file or in another.
+    """
+    texts = found.texts
+    if not all(map(NUMBERED.fullmatch, texts)):
+        return None
+    if not any(map(FINAL_ZERO.fullmatch, texts)):
+        return None
+    # Both marks can read 1.100, which may then be a whole number in groups of three.
+    if len(found.numbers) == 2 and (file.separator != "," or "," in "".join(texts)):
+        return None
+    if not names_labels(found.name):
+        ninth = _ninth_beside_tenth(column, texts)
+        if not ninth or file.decimal or file.may_be_choices(found):
+            return None
+        warn(
+            f"Column {found.name!r} counts from {ninth!r} to {ninth[:-1] + '10'!r}, so "
+            f"it was kept as text. Pass text=[{found.name!r}] if it holds labels, or "
+            f"decimal={ninth[-2]!r} if it holds numbers."
+        )
+    return Typed(_words(found.name, column), kept_as_text=True)
+
+
+def _ninth_beside_tenth(column: Sequence[Any], texts: frozenset[str]) -> str:
+    """A text such as 1.9, if 1.10 is there too and no row repeats another; else ""."""
+    if sum(not cells.is_gap(cell) for cell in column) > len(texts):
+        return ""
+    ninths = (text for text in texts if text.endswith((".9", ",9")))
+    return min((text for text in ninths if f"{text[:-1]}10" in texts), default="")
 
 
 def _lists_choices(found: Readings, file: Conventions) -> bool:

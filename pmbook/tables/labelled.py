@@ -1,112 +1,90 @@
-"""Stata and SPSS files, whose columns have types and whose codes may have labels."""
+"""What Stata and SPSS files share: typed columns, whose codes may have labels."""
 
-import io
-import os
 from collections import Counter
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection
+from datetime import date
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
 from pmbook.arguments import warn
 from pmbook.tables import cells, kinds
-from pmbook.tables.limits import MAX_CELLS, MAX_UNPACKED_BYTES, PastLimit, within
 from pmbook.tables.missing import Codes
+
+ToTime: TypeAlias = Callable[[float], date | str]
 
 
 class Coded(NamedTuple):
-    """A file's table of codes, and for some columns the label of each code."""
+    """A file's table of stored values, and what they mean in some of its columns."""
 
     table: pd.DataFrame
-    labels: dict[str, dict[Any, str]]
+    labels: dict[str, dict[Any, str]]  # the label of each code
+    times: dict[str, ToTime | None]  # None for a calendar that we cannot convert
 
 
-def is_stata(raw: bytes) -> bool:
-    """Since Stata 13 a file opens with a tag; before, with a version and byte order."""
-    is_old = len(raw) > 3 and 102 <= raw[0] <= 115 and raw[1] <= 2 and raw[2] == 1
-    return raw.startswith(b"<stata_dta>") or is_old
-
-
-def is_spss(raw: bytes) -> bool:
-    """Whether the file is a sav file, or the more compressed zsav."""
-    return raw.startswith((b"$FL2", b"$FL3"))
-
-
-def _damaged(program: str, error: Exception) -> ValueError:
+def damaged(program: str, error: Exception) -> ValueError:
+    """The error for a file that its parser could not read."""
     return ValueError(
         f"The {program} file cannot be read ({error}); save it again from {program}, "
         "or export it as CSV."
     )
 
 
-def read_stata(raw: bytes) -> Coded:
-    """Read a dta file through pandas."""
-    reader: Any  # pandas' type stubs leave out some of its methods.
-    try:
-        with pd.read_stata(io.BytesIO(raw), iterator=True) as reader:
-            width = len(reader.variable_labels())
-            most_rows = MAX_CELLS // max(width, 1) + 1
-            table = reader.read(most_rows, convert_categoricals=False)
-            within(table.size, MAX_CELLS, "cells")
-            # pandas has no public list of which set of labels each column uses, and
-            # its own labelling refuses a whole file if two codes share a label.
-            set_names = reader._lbllist
-            sets = reader.value_labels()
-    except PastLimit:
-        raise
-    except StopIteration:
-        return Coded(pd.DataFrame(), {})
-    except Exception as error:  # A damaged file can fail anywhere in the parser.
-        raise _damaged("Stata", error) from None
-    used = zip(table.columns, set_names, strict=True)
-    return Coded(table, {name: sets.get(set_name, {}) for name, set_name in used})
+def to_subjects(
+    file: Coded, text: Collection[str], as_codes: Collection[str], missing: Codes
+) -> pd.DataFrame:
+    """The table with the types that a spreadsheet would have been given.
 
-
-def read_spss(path: str | os.PathLike[str], raw: bytes, encoding: str | None) -> Coded:
-    """Read a sav or zsav file through pyreadstat. Declared missing values are gaps."""
-    try:
-        import pyreadstat
-    except ImportError:
-        raise ValueError(
-            "Reading an SPSS file needs pmbook's extra 'spss'; run python -m pip "
-            "install pyreadstat, or export the file from SPSS as CSV."
-        ) from None
-    try:
-        _, about = pyreadstat.read_sav(path, metadataonly=True, encoding=encoding)
-        width, row_bytes = len(about.column_names), 0
-        most_rows = MAX_CELLS // max(width, 1) + 1
-        if raw.startswith(b"$FL3"):  # This form can unpack to any size.
-            row_bytes = sum(about.variable_storage_width.values())
-            most_rows = min(most_rows, MAX_UNPACKED_BYTES // row_bytes + 1)
-
-        def check_size(rows: int) -> None:
-            within(rows * width, MAX_CELLS, "cells")
-            within(rows * row_bytes, MAX_UNPACKED_BYTES, "bytes once unpacked")
-
-        check_size(about.number_rows or 0)  # Not every file states it.
-        table, about = pyreadstat.read_sav(path, row_limit=most_rows, encoding=encoding)
-        check_size(len(table))
-    except PastLimit:
-        raise
-    except Exception as error:
-        raise _damaged("SPSS", error) from None
-    return Coded(pd.DataFrame(table), about.variable_value_labels)
-
-
-def to_subjects(file: Coded, text: Collection[str], codes: Codes) -> pd.DataFrame:
-    """The table with the types that a spreadsheet would have been given."""
+    The columns in ``as_codes`` keep their stored values.
+    """
     table = {}
     for name in map(str, file.table.columns):
-        stored, labels = file.table[name], file.labels.get(name, {})
-        if stored.dtype == "float32":  # Keep 0.1 as 0.1.
-            stored = stored.astype(str).astype(float)
-        values = [None if pd.isna(v) or v == "" else v for v in stored.tolist()]
-        values = codes.remove(name, values)
+        labels = file.labels.get(name, {})
+        values = missing.remove(name, _stored_values(file.table[name]))
         # A code may also be stated by its label.
-        shown = codes.remove(name, [labels.get(value, value) for value in values])
+        shown = missing.remove(name, [labels.get(value, value) for value in values])
         values = [None if s is None else v for v, s in zip(values, shown, strict=True)]
-        table[name] = _column(name, values, labels, name in text)
+        if name in as_codes:
+            table[name] = _unlabelled(name, values, labels, name in text)
+        elif name in file.times:
+            times = missing.remove(name, _times(name, values, file))
+            table[name] = _unlabelled(name, times, {}, name in text)
+        else:
+            table[name] = _column(name, values, labels, name in text)
     return pd.DataFrame(table)
+
+
+def _stored_values(stored: pd.Series) -> list[Any]:
+    """A column as a list, with None for a gap."""
+    if stored.dtype == "float32":
+        # The shortest decimal form keeps 0.1 as 0.1. It would also turn the whole
+        # number 123456792 into 123456790, so whole numbers are left as they are.
+        exact = stored.astype(float)
+        is_whole = (exact % 1 == 0) & (exact.abs() < kinds.LARGEST_EXACT_INTEGER)
+        stored = exact.where(is_whole, stored.astype(str).astype(float))
+    return [None if pd.isna(v) or v == "" else v for v in stored.tolist()]
+
+
+def _times(name: str, values: list[Any], file: Coded) -> list[Any]:
+    """The dates or durations that a column's numbers stand for."""
+    if (to_time := file.times[name]) is None:
+        warn(
+            f"Column {name!r} counts time by a business calendar or with leap seconds, "
+            "and was read as its stored numbers. Convert it to an ordinary date before "
+            f"you save the file, or pass codes=[{name!r}] to keep the numbers."
+        )
+        return values
+    times = []
+    for index, value in zip(file.table.index, values, strict=True):
+        try:
+            times.append(None if value is None else to_time(value))
+        except (OverflowError, ValueError):
+            raise ValueError(
+                f"Column {name!r} has {value!r} in row {index + 1}, which is out of "
+                f"range for a date or a time; pass missing={{{name!r}: [{value!r}]}} "
+                f"to make it a gap, or codes=[{name!r}] for the stored numbers."
+            ) from None
+    return times
 
 
 def _distinct_labels(labels: dict[Any, str]) -> dict[Any, str]:
@@ -132,9 +110,14 @@ def _column(name: str, values: list[Any], labels: dict, is_text: bool) -> pd.Ser
         if is_text:
             return kinds.as_typed(shown)
         return pd.Series(pd.Categorical(shown, list(distinct.values())))
+    return _unlabelled(name, values, labels, is_text)
 
+
+def _unlabelled(name: str, values: list[Any], labels: dict, is_text: bool) -> pd.Series:
+    """The values as text, dates or numbers. A label such as "refused" is questioned."""
+    present = sorted({value for value in values if value is not None})
     kind = pd.api.types.infer_dtype(present)
-    if is_text or kind in ("string", "time"):
+    if is_text or kind == "string":
         return kinds.as_typed([_without_point(value) for value in values])
     if kind in ("datetime", "date"):
         return pd.Series(values, dtype="datetime64[us]")
@@ -142,8 +125,9 @@ def _column(name: str, values: list[Any], labels: dict, is_text: bool) -> pd.Ser
     for code in present:
         label = labels.get(code)
         if label and (cells.is_missing_word(label) or cells.is_gap(label)):
+            shown = _without_point(code)
             warn(
-                f"In column {name!r}, {code:g} is labelled {label!r}, and was read as "
-                f"a number. To make it a gap, pass missing={{{name!r}: [{code:g}]}}."
+                f"In column {name!r}, {shown} is labelled {label!r}, and was read as "
+                f"a number. To make it a gap, pass missing={{{name!r}: [{shown}]}}."
             )
     return kinds.whole_if_possible(pd.Series(values, dtype=float))

@@ -1,6 +1,7 @@
 """Columns that say who a row is, or to which stratum or cluster it belongs."""
 
 import decimal
+import re
 from numbers import Integral, Real
 from typing import Any
 
@@ -70,6 +71,51 @@ def unique_ids(values: pd.Series) -> list[str]:
             "were taken as different subjects. If one is listed twice, remove a row."
         )
     return ids.tolist()
+
+
+def match_ids(known: pd.Series, given: pd.Series) -> list[str]:
+    """The ``given`` ids as text, spelt as the ``known`` ids spell them.
+
+    A spreadsheet turns the id 1.10 into the number 1.1. So where one table has text
+    and the other numbers, they are matched by value, and an id that could be either
+    of two is refused. Other ids come back as ``key_text`` gives them.
+
+    >>> match_ids(pd.Series(["1.2", "1.10"]), pd.Series(["1.10", "1.1"]))
+    ['1.10', '1.1']
+    """
+    by_value: dict[str, list[Any]] = {}
+    for cell in known:
+        by_value.setdefault(_without_final_zeros(cell), []).append(cell)
+
+    ids, respelt = [], []
+    for position, cell in enumerate(given):
+        alike = [
+            key_text(other)
+            for other in by_value.get(_without_final_zeros(cell), [])
+            if isinstance(other, str) != isinstance(cell, str)
+        ]
+        if len(set(alike)) > 1 and not isinstance(cell, str):
+            problem = (
+                f"a number that could be any of the ids {alike}; store the ids as "
+                f"text, and call read_subjects with text=[{given.name!r}]"
+            )
+            raise cell_error(given, position, problem)
+        ids.append(alike[0] if alike else key_text(cell))
+        if ids[-1] != key_text(cell):
+            respelt.append(f"{key_text(cell)} was taken for {ids[-1]}")
+    if respelt:
+        warn(
+            f"Column {given.name!r} has text in one table and numbers in the other, so "
+            f"{', '.join(respelt[:3])}{', ...' * (len(respelt) > 3)}. To match ids "
+            f"only as typed, read both tables with text=[{given.name!r}]."
+        )
+    return ids
+
+
+def _without_final_zeros(cell: Any) -> str:
+    """An id as it would be after a spreadsheet had taken 1.10 for a number."""
+    text = key_text(cell)
+    return text.rstrip("0").rstrip(".") if re.fullmatch(r"\d+\.\d+", text) else text
 
 
 def label_codes(values: pd.Series, role: str) -> Ints:

@@ -199,6 +199,8 @@ def refuse_other_rows(
             what = "a row of totals"
         elif not rest and named > 2 and (after_a_blank or is_sentence):
             what = "" if cells.is_value(start) else "a note"
+        elif n == first and exports.count_tags(list(table.body.values())[:2]):
+            what = "a row of tags"
         elif n == first and _is_second_header(table, is_excused):
             what = "units or a second header"
         else:

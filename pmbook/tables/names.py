@@ -9,6 +9,15 @@ from pmbook.tables.cells import fold
 
 # Each pattern is matched against a name's words, in lower case between single spaces.
 IDENTIFIER = re.compile(r"(.* )?(id|identifier|code|key|no|nr|ref)|id .*")
+# Names that are never those of a measurement, as "NO" and "glucose ref" can be.
+OF_LABELS = re.compile(
+    r"""
+      (.*[ ])? (id|identifier|code) | id[ ].*
+    | .+ [ ] (no|nr|key)
+    | ((sub[ ]?)?plot | quadrat | cluster | stratum | block | site | unit) ([ ]number)?
+    """,
+    re.VERBOSE,
+)
 OF_ONE_PERSON = re.compile(
     r"""
       ( (subject|participant|patient|person|student|respondent|response|record|study)
@@ -29,6 +38,11 @@ def _words(name: Any) -> str:
 def names_an_identifier(name: Any) -> bool:
     """Whether a column is named like labels for anything: id, plot_no, site code."""
     return bool(IDENTIFIER.fullmatch(_words(name))) or names_a_person(name)
+
+
+def names_labels(name: Any) -> bool:
+    """Whether a column's name leaves no doubt that its values are not quantities."""
+    return bool(OF_LABELS.fullmatch(_words(name))) or names_a_person(name)
 
 
 def names_a_person(name: Any) -> bool:

@@ -1,7 +1,7 @@
 """Reading a table of subjects, as people and programs save them.
 
 1. Tell the kind of file from its first bytes. Stata and SPSS files already have types,
-   and ``labelled`` reads them.
+   which ``stata`` and ``spss`` read and ``labelled`` converts.
 2. Turn a text file (``delimited``) or a workbook (``sheets``) into numbered rows.
 3. Find the header and the subjects among the rows (``layout``, ``exports``).
 4. Take out the stated codes for a missing value (``missing``).
@@ -16,13 +16,24 @@ names the keyword that settles the matter.
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from pmbook.tables import cells, delimited, kinds, labelled, layout, sheets, storage
+from pmbook.tables import (
+    cells,
+    delimited,
+    kinds,
+    labelled,
+    layout,
+    sheets,
+    spss,
+    stata,
+    storage,
+)
 from pmbook.tables.conventions import Conventions
 from pmbook.tables.layout import Table
 from pmbook.tables.limits import MAX_BYTES, within
@@ -40,10 +51,11 @@ class _Stated:
     skip_rows: set[int]
     keep_rows: set[int]
     text: list[str]
-    codes: Codes
+    codes: list[str]
+    missing: Codes
 
     def check_names(self, present: Iterable[Any]) -> None:
-        for name in (*self.text, *self.codes.by_column):
+        for name in (*self.text, *self.codes, *self.missing.by_column):
             require(name, present)
 
 
@@ -59,20 +71,56 @@ def read_subjects(
     encoding: str | None = None,
     text: str | Iterable[str] = (),
     missing: Iterable[Any] | Mapping[str, Any] = (),
+    codes: str | Iterable[str] = (),
 ) -> pd.DataFrame:
     """Read a CSV, TSV, xlsx, Stata or SPSS file with a row per subject.
 
-    Columns become numbers, dates, truth values or text; identifiers such as 0042
+    Columns become numbers, dates, truth values or text, and identifiers such as 0042
     stay text. Where the file is ambiguous, a warning or an error names the keyword
-    that settles it. A file from :func:`save_assignment` comes back with its types
-    and its record. :doc:`How files are read </book/reference/files>` has the rules
+    that settles it. :doc:`How files are read </book/reference/files>` has the rules
     and the limits.
 
-    ``text`` names columns to keep as typed, which then count as labels. ``missing``
-    lists codes that are gaps, such as ``[-999, "UNK"]``, or gives them by column, as
-    in ``{"age": [99]}``. Rows are numbered from 1, as in a spreadsheet: ``skip_rows``
-    are left out, and ``keep_rows`` are subjects whatever they look like.
+    Parameters
+    ----------
+    path : str or path-like
+        The file. Its contents decide how it is read, and its name does not matter.
+    sheet : str, optional
+        The sheet of a workbook to read. By default it is the saved assignment, or else
+        the only visible sheet that holds a table.
+    header_row : int, optional
+        The row that names the columns, counted from 1 as in a spreadsheet.
+    skip_rows : iterable of int, optional
+        Rows to leave out, such as a row of units or totals.
+    keep_rows : iterable of int, optional
+        Rows that are subjects, whatever they look like.
+    decimal : {".", ","}, optional
+        The decimal mark. By default it is inferred from the file.
+    dayfirst : bool, optional
+        Whether 01/02/2025 is the first of February. By default this is inferred.
+    encoding : str, optional
+        The encoding of a text, Stata or SPSS file, such as ``"cp1250"``.
+    text : str or iterable of str, optional
+        Columns to keep as typed. As covariates, they are then categorical.
+    missing : iterable or dict, optional
+        Codes for a missing value, either for every column, as in ``[-999, "UNK"]``,
+        or by column, as in ``{"age": [99]}``.
+    codes : str or iterable of str, optional
+        Columns of a Stata or SPSS file to read as their stored values, and not as
+        labels or dates. An outcome labelled Alive and Dead then comes as 0 and 1.
 
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each subject. A workbook from :func:`save_assignment` comes back
+        with its column types, and with its record in ``.attrs``.
+
+    Raises
+    ------
+    ValueError
+        If the file cannot be read, is past a limit, or is ambiguous.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "subjects.csv")
@@ -84,27 +132,29 @@ def read_subjects(
     """
     if decimal not in (None, ".", ",") or dayfirst not in (None, True, False):
         raise ValueError('decimal must be "." or ",", and dayfirst True or False.')
+    if not isinstance(encoding, str | None):
+        raise ValueError(f"encoding is {encoding!r}; give a name, such as 'cp1252'.")
     stated = _Stated(
         header_row,
         _row_numbers(skip_rows, "skip_rows"),
         _row_numbers(keep_rows, "keep_rows"),
         [] if text is None else as_list(text),
+        [] if codes is None else as_list(codes),
         Codes(missing, decimal),
     )
     if both := stated.skip_rows & stated.keep_rows:
         raise ValueError(f"Row {min(both)} is in skip_rows and keep_rows; choose one.")
 
     raw = _contents(path)
-    if labelled.is_stata(raw):
-        _refuse_keywords(
-            "a Stata", sheet=sheet, header_row=header_row, encoding=encoding
-        )
-        return _from_labelled(labelled.read_stata(raw), stated)
-    if labelled.is_spss(raw):
+    if stata.is_stata(raw):
+        _refuse_keywords("a Stata", sheet=sheet, header_row=header_row)
+        return _from_labelled(stata.read_stata(raw, encoding), stated)
+    if spss.is_spss(raw):
         _refuse_keywords("an SPSS", sheet=sheet, header_row=header_row)
         full_path = str(Path(path).expanduser())
-        return _from_labelled(labelled.read_spss(full_path, raw, encoding), stated)
+        return _from_labelled(spss.read_spss(full_path, raw, encoding), stated)
 
+    _refuse_keywords("a text or xlsx", codes=stated.codes or None)
     record, separator = None, None
     if raw.startswith(ZIP_START):
         table, names, record = _from_workbook(sheets.Book(raw), sheet, stated)
@@ -153,7 +203,7 @@ def _from_labelled(file: labelled.Coded, stated: _Stated) -> pd.DataFrame:
         raise ValueError("The file has no subjects.")
     stated.check_names(file.table.columns)
     file = file._replace(table=file.table.loc[wanted])
-    frame = labelled.to_subjects(file, stated.text, stated.codes)
+    frame = labelled.to_subjects(file, stated.text, stated.codes, stated.missing)
     return _note_text(frame, stated.text)
 
 
@@ -165,9 +215,8 @@ def _from_workbook(
     record = (
         storage.read_record(book.rows(storage.RECORD_SHEET)) if has_record else None
     )
-    if record and storage.TABLE_SHEET in book.titles:
-        sheet = storage.TABLE_SHEET if sheet is None else sheet
-        record = record if sheet == storage.TABLE_SHEET else None
+    if record and sheet is None:
+        sheet = _assignment_sheet(book, record)
     title = book.table_title(sheet, ignored=storage.RECORD_SHEET)
 
     rows, markup = book.rows(title), book.markup(title)
@@ -178,10 +227,30 @@ def _from_workbook(
                 f"spreadsheet program and save it again, or pass skip_rows=[{n}]."
             )
     table = _find_table(rows, stated)
+    # The record also belongs to a copy of its sheet, but not to a sheet of results.
+    is_original = title == storage.TABLE_SHEET or len(book.titles) == 2
+    if record and not (is_original or storage.describes(record, table.header)):
+        record = None
     names = _checked_names(table, stated, record)
     layout.fill_merged_cells(table, markup.merges, rows)
     layout.warn_of_hidden_rows(table, markup.hidden_rows - stated.keep_rows)
     return table, names, record
+
+
+def _assignment_sheet(book: sheets.Book, record: storage.Record) -> str | None:
+    """The sheet that was saved, or the only one like it if it has been renamed."""
+    if storage.TABLE_SHEET in book.titles:
+        return storage.TABLE_SHEET
+    alike = [
+        title
+        for title in book.titles
+        if title != storage.RECORD_SHEET
+        and any(
+            storage.describes(record, row)
+            for row in islice(book.rows(title).values(), layout.ROWS_TO_COMPARE)
+        )
+    ]
+    return alike[0] if len(alike) == 1 else None
 
 
 def _find_table(rows: layout.Rows, stated: _Stated) -> Table:
@@ -197,7 +266,7 @@ def _checked_names(
     stated.check_names(names.values())
 
     def is_excused(i: int, cell: Any) -> bool:
-        is_code = stated.codes.remove(names[i], [cell]) == [None]
+        is_code = stated.missing.remove(names[i], [cell]) == [None]
         return is_code or names[i] in stated.text
 
     layout.refuse_other_rows(table, stated.keep_rows, is_excused)
@@ -214,7 +283,7 @@ def _typed_columns(
     """Steps 4 to 6."""
     done, waiting = {}, {}
     for i, name in names.items():
-        stored = stated.codes.remove(name, [row[i] for row in table.body.values()])
+        stored = stated.missing.remove(name, [row[i] for row in table.body.values()])
         restored = storage.restore(stored, name, record) if record else None
         if name in stated.text:
             done[name] = kinds.as_typed([cells.tidy(cell) for cell in stored])
@@ -226,7 +295,9 @@ def _typed_columns(
     kept_as_text = [*(record["text"] if record else ()), *stated.text]
     file.columns = [kinds.survey(name, column) for name, column in waiting.items()]
     for found in file.columns:
-        typed = kinds.typed(waiting[found.name], found, file)
+        column = waiting[found.name]
+        labels = kinds.numbered_labels(column, found, file)
+        typed = labels or kinds.typed(column, found, file)
         done[found.name] = typed.values
         if typed.kept_as_text:
             kept_as_text.append(found.name)

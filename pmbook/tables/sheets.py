@@ -76,15 +76,17 @@ class Book:
         self.titles = list(self._sheets)
 
     def rows(self, title: str) -> Rows:
-        """The cells of a sheet, by the number of their row."""
+        """The rows of a sheet that hold a value, by number, up to their last one."""
         if title not in self._rows:
             sheet, rows, cells = self._sheets[title], {}, 0
             with _damage_explained():
                 sheet.reset_dimensions()  # Some programs declare them wrongly.
+                _ignore_empty_cells(sheet)
                 for number, row in enumerate(sheet.iter_rows(), 1):
-                    cells += len(row) + 1
-                    within(cells, MAX_CELLS, "cells")
-                    rows[number] = [_shown(cell) for cell in row]
+                    if row:
+                        cells += len(row)
+                        within(cells, MAX_CELLS, "cells")
+                        rows[number] = [_shown(cell) for cell in row]
             self._rows[title] = rows
         return self._rows[title]
 
@@ -126,6 +128,16 @@ class Book:
             f"The workbook has the sheets {titles}; pass sheet= with the name of "
             "the one that lists the subjects."
         )
+
+
+def _ignore_empty_cells(sheet: Any) -> None:
+    """Stop openpyxl from padding a row out to a far cell that has only a format."""
+    pad = sheet._get_row
+
+    def pad_to_last_value(cells: list[dict[str, Any]], *bounds: Any) -> Any:
+        return pad([cell for cell in cells if cell["value"] is not None], *bounds)
+
+    sheet._get_row = pad_to_last_value
 
 
 def _lacks_result(cell: Element) -> bool:

@@ -17,6 +17,7 @@ import pandas as pd
 
 from pmbook.arguments import warn
 from pmbook.tables import writing
+from pmbook.tables.cells import fold
 from pmbook.tables.labels import key_text
 from pmbook.tables.layout import Rows
 from pmbook.tables.limits import (
@@ -46,6 +47,26 @@ def save_assignment(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     Text stays text in a spreadsheet, and :func:`read_subjects` restores the types
     and the record. An existing file is never replaced.
 
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table that :func:`assign` returned, with its record in ``.attrs``. Columns
+        may have been added to it.
+    path : str or path-like
+        The name of the new file, which must end in ``.xlsx``.
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    ValueError
+        If the table has no record, if the file exists or cannot be written, or if it
+        would be too large to :doc:`read back </book/reference/files>`.
+
+    Examples
+    --------
     >>> import pathlib, tempfile, pandas as pd
     >>> from pmbook import assign, read_subjects
     >>> table = assign(pd.DataFrame({"id": ["07", "=1+1"], "x": [1, 2]}), ["x"], rng=5)
@@ -242,6 +263,17 @@ def read_record(rows: Rows) -> Record | None:
             "original file, or delete it to read the table without its record."
         ) from None
     raise ValueError(f"The file has the newer format {version}; upgrade pmbook.")
+
+
+def describes(record: Record, header: list[Any]) -> bool:
+    """Whether a sheet is the assignment or a copy of it, to judge by its header.
+
+    It must have the arms, and the pairs or blocks if the saved table had them.
+    """
+    saved, present = set(record["types"]), set(map(fold, header))
+    # Beside a column named pair, one named block is the user's own.
+    groups = [name for name in ("pair", "block") if name in saved][:1]
+    return {"arm", *groups} <= present
 
 
 def restore(cells: list[Any], name: str, record: Record) -> pd.Series | None:

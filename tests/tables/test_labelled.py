@@ -9,13 +9,13 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from pmbook import assign, read_subjects, save_assignment
-from pmbook.tables import labelled
+from pmbook.tables import outcome_values, spss, stata
 from tests.tables.files import listed
 
 DAYS = np.array(["2024-03-14", "NaT", "1959-01-02"], "M8[us]")
 STORED = pd.DataFrame(
     {
-        "id": ["007", "", "Zoë"],
+        "id": ["007", "", "Zoe"],
         "age": np.array([100, 41, 27], "int8"),
         "kg": [71.1, np.nan, 60.3],
         "site": [2, 1, 2],
@@ -23,7 +23,7 @@ STORED = pd.DataFrame(
     }
 )
 EXPECTED = STORED.assign(
-    id=["007", None, "Zoë"],
+    id=["007", None, "Zoe"],
     age=[100, 41, 27],
     site=pd.Categorical(["north", "south", "north"], ["south", "north"]),
 )
@@ -86,9 +86,11 @@ def test_the_limits_apply(read, written, monkeypatch):
     raw = written()
     with pytest.raises(ValueError, match="10,000,000 bytes"):
         read(raw + bytes(10_000_000))
-    monkeypatch.setattr(labelled, "MAX_CELLS", STORED.size)
+    for module in (stata, spss):
+        monkeypatch.setattr(module, "MAX_CELLS", STORED.size)
     assert len(read(raw)) == 3
-    monkeypatch.setattr(labelled, "MAX_CELLS", STORED.size - 1)
+    for module in (stata, spss):
+        monkeypatch.setattr(module, "MAX_CELLS", STORED.size - 1)
     with pytest.raises(ValueError, match="limit of 14 cells"):
         read(raw)
 
@@ -118,3 +120,22 @@ def test_codes_that_share_a_label_stay_apart(tmp_path, kind):
     table = read_subjects(path)
     assert listed(table["job"]) == ["other (7)", "farmer", "other (6)"]
     assert listed(table["site"]) == ["north", "south", "north"]
+
+
+def test_a_labelled_outcome_is_refused_until_its_codes_are_asked_for(read, written):
+    labels = {"died": {0: "Alive", 1: "Dead"}}
+    raw = written(pd.DataFrame({"died": [1, 0, np.nan]}), labels)
+    with pytest.raises(ValueError, match=r"codes=\['died'\]"):
+        outcome_values(read(raw)["died"])
+    assert listed(outcome_values(read(raw, codes=["died"])["died"])) == [1, 0, None]
+    table = read(raw, codes="died", missing=["Alive"])
+    assert listed(table["died"]) == [1, None, None]
+    with pytest.raises(ValueError, match="nearest is 'died'"):
+        read(raw, codes=["dead"])
+    with pytest.raises(ValueError, match="codes= has no meaning"):
+        read("died\n1\n", codes=["died"])
+
+
+def test_a_date_can_be_a_code_for_a_missing_value(read, written):
+    table = read(written(), missing=["1959-01-02"])
+    assert listed(table["joined"]) == [pd.Timestamp("2024-03-14"), None, None]

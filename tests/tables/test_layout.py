@@ -126,3 +126,29 @@ def test_an_escape_in_shared_text_is_decoded_once(read):
         {"xl/s.xml": strings},
     )
     assert listed(read(raw)["x"]) == ["a_x0042_cD"]
+
+
+@pytest.mark.parametrize(
+    "tags", ["#meta+code,#adm2+name,#population", ", #Adm2 +name,#population"]
+)
+def test_a_row_of_tags_is_passed_over_in_any_file(read, tags):
+    text = f"household,district,members\n{tags}\nH1,North,\nH2,South,4\n"
+    assert listed(read(text)["members"]) == [None, 4]
+    assert len(read(text, keep_rows=[2])) == 3
+
+
+def test_a_lone_tag_is_questioned_but_hashtags_and_errors_are_data(read):
+    with pytest.raises(ValueError, match=r"tags.*skip_rows=\[2\]"):
+        read("household,district\n,#adm2\nH1,North\n")
+    assert len(read("topic,colour\n#maths,#ff0000\n#art,#00ff00\n#law,#aa00ff\n")) == 3
+    assert len(read("x,y\n#NAME?,#REF!\n1,2\n")) == 2
+
+
+def test_cells_that_have_only_a_format_do_not_count_towards_the_limit(read):
+    book = workbook(a=[["id", "x"], *([n, 2 * n] for n in range(130))])
+    for row in (*range(1, 132), 1_048_576):
+        book["a"][f"XFD{row}"].number_format = "0.00"
+    assert read(book).to_dict("list") == {
+        "id": list(range(130)),
+        "x": list(range(0, 260, 2)),
+    }
