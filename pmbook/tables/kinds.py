@@ -17,7 +17,6 @@ TRUTH = {"true": True, "false": False}
 # Among EU and US, NA is North America or Namibia.
 PLACE = re.compile("(?!NA)[A-Z]{2}")
 CODES_BETWEEN_SPACES = re.compile(r"-?\d+( -?\d+)*")  # 2, or 1 3 -88
-NUMBERED = re.compile(r"\d+([.,]\d+)?")  # as plots and sections are: 3, 3.9, 3.10
 FINAL_ZERO = re.compile(r"\d+[.,]0*[1-9]\d*0")  # 3.10, but not 3.0 or 30
 LARGEST_EXACT_INTEGER = 2**53
 
@@ -70,9 +69,7 @@ def numbered_labels(
     As a number, 1.10 would be taken for 1.1, which may be in this file or in another.
     """
     texts = found.texts
-    if not all(map(NUMBERED.fullmatch, texts)):
-        return None
-    if not any(map(FINAL_ZERO.fullmatch, texts)):
+    if not (found.numbers and any(map(FINAL_ZERO.fullmatch, texts))):
         return None
     # Both marks can read 1.100, which may then be a whole number in groups of three.
     if len(found.numbers) == 2 and (file.separator != "," or "," in "".join(texts)):
@@ -86,7 +83,8 @@ def numbered_labels(
             f"it was kept as text. Pass text=[{found.name!r}] if it holds labels, or "
             f"decimal={ninth[-2]!r} if it holds numbers."
         )
-    return Typed(_words(found.name, column), kept_as_text=True)
+    labels = [None if cells.is_gap(cell) else cell for cell in column]
+    return Typed(as_typed(labels), kept_as_text=True)
 
 
 def _ninth_beside_tenth(column: Sequence[Any], texts: frozenset[str]) -> str:

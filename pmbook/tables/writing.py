@@ -95,7 +95,7 @@ def check_future_size(sheets: Mapping[str, Sheet]) -> None:
 
     The size of the file depends on how well the values compress, so we compress the
     XML of the rows as it would be written, and stop as soon as a limit is passed. That
-    is about ten times as fast as building the workbook, and keeps nothing in memory.
+    is several times as fast as building the workbook, and needs far less memory.
     """
     unpacked = packed = 0
     for rows in sheets.values():

@@ -32,6 +32,11 @@ def test_under_any_name_a_count_from_nine_to_ten_shows_labels(read, ids):
     assert listed(read(text, text="parcelle")["parcelle"]) == ids
 
 
+def test_a_stray_cell_does_not_change_the_other_labels(read):
+    table = read("plot,y\n1.10,1\n#REF!,2\n-1,3\ninf,4\n")
+    assert listed(table["plot"]) == ["1.10", None, "-1", "inf"]
+
+
 def test_a_stated_decimal_mark_makes_them_numbers(read):
     table = read(csv("parcelle", ["1.9", "1.10"]), decimal=".")
     assert listed(table["parcelle"]) == [1.9, 1.1]
