@@ -96,8 +96,9 @@ def match_ids(known: pd.Series, given: pd.Series) -> list[str]:
         ]
         if len(set(alike)) > 1 and not isinstance(cell, str):
             problem = (
-                f"a number that could be any of the ids {alike}; store the ids as "
-                f"text, and call read_subjects with text=[{given.name!r}]"
+                f"a number that could be any of the ids {alike}; check that the file "
+                "has not lost final zeros, and call read_subjects with "
+                f"text=[{given.name!r}]"
             )
             raise cell_error(given, position, problem)
         ids.append(alike[0] if alike else key_text(cell))

@@ -16,7 +16,7 @@ def csv(name, ids, other="y", separator=","):
 
 
 @pytest.mark.parametrize("name", ["id", "Plot", "plot_no", "SubjectID", "site code"])
-@pytest.mark.parametrize("measured", [PLOTS[1:], PLOTS[9:], ["1.10"], ["1.1"]])
+@pytest.mark.parametrize("measured", [PLOTS[1:], PLOTS[9:], ["1.10"], PLOTS[::9]])
 def test_each_plot_gets_its_own_outcome(read, name, measured):
     table = assign(read(csv(name, PLOTS, "x")), ["x"], 1, id=name)
     joined = join_outcomes(table, read(csv(name, measured)))
