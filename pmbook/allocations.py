@@ -53,8 +53,8 @@ class Design(ABC):
 
     ``_sample(self, size, rng)``
         Returns ``size`` independent allocations, one per row, drawn with the NumPy
-        generator ``rng``. This is enough for :func:`squared_errors` and
-        :func:`simultaneous_quantile`.
+        generator ``rng``. This is enough for :func:`squared_errors`,
+        :func:`simultaneous_quantile` and :func:`analyze`.
     ``_allocations(self)``
         Returns the allocations that ``_sample`` draws, one per row. The rows are
         equally likely, so repeat a row to give it more weight. The covariance matrix,
@@ -544,7 +544,7 @@ def standard_form(design: Design) -> BlockDesign | FiniteDesign:
             f"{instead}"
         ) from None
 
-    rows = _signs(listed, f"{kind}.allocations()", design.n_subjects)
+    rows = require_signs(listed, f"{kind}.allocations()", design.n_subjects)
     if (unequal := np.flatnonzero(rows.sum(axis=1))).size:
         raise ValueError(
             f"Row {unequal[0]} of {kind}.allocations() has unequal arms, but the "
@@ -555,13 +555,25 @@ def standard_form(design: Design) -> BlockDesign | FiniteDesign:
     return FiniteDesign(rows, design.name)
 
 
+def own_allocations(design: Design) -> Ints | None:
+    """The list of what the design's sampler draws, or None if there is no such list."""
+    if not has_formulas(design) and not _has_own_list(design):
+        return None
+    try:
+        listed = design.allocations()
+    except (NotListed, NotImplementedError):
+        return None
+    source = f"{type(design).__name__}.allocations()"
+    return require_signs(listed, source, design.n_subjects)
+
+
 def checked_sample(design: Design, size: int, rng: np.random.Generator) -> Ints:
     """Draw allocations for a simulation, checking those of a user's own sampler."""
     drawn = design.sample(size, rng)
     if has_formulas(design):
         return drawn
     source = f"{type(design).__name__}.sample({size})"
-    rows = _signs(drawn, source, design.n_subjects)
+    rows = require_signs(drawn, source, design.n_subjects)
     if len(rows) != size:
         raise ValueError(
             f"{source} has shape {rows.shape}; return {size} allocations, one per row."
@@ -580,7 +592,7 @@ def warn_of_unequal_arms(design: Design, squared_gap: float) -> None:
         )
 
 
-def _signs(values: ArrayLike, source: str, n_subjects: int) -> Ints:
+def require_signs(values: ArrayLike, source: str, n_subjects: int) -> Ints:
     """Require what a user's method returned to be rows of +1 and -1."""
     rows = np.asarray(values)
     if rows.ndim != 2 or not len(rows) or rows.shape[1] != n_subjects:

@@ -121,15 +121,20 @@ def _without_final_zeros(cell: Any) -> str:
 
 def label_codes(values: pd.Series, role: str) -> Ints:
     """Number the labels from 0, by their first rows. ``role`` says what they are."""
-    texts = pd.Series([key_text(value) for value in values], dtype=object)
-    if (texts == "").any():
+    cells = values.map(key_text) if values.dtype == object else values
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts = [key_text(value) for value in distinct]
+    if "" in texts:
         problem = f"but every subject needs a {role}; fill it in"
-        raise cell_error(values, int((texts == "").argmax()), problem)
-    distinct = texts.drop_duplicates()
-    folded = distinct.map(fold)
-    for key in folded[folded.duplicated()].unique():
-        warn(
-            f"In column {values.name!r}, {distinct[folded == key].tolist()} were taken "
-            f"as one {role}; rename them if they differ."
-        )
-    return pd.factorize(texts.map(dict(zip(distinct, folded, strict=True))))[0]
+        raise cell_error(values, int((codes == texts.index("")).argmax()), problem)
+    spellings: dict[str, list[str]] = {}
+    for text in dict.fromkeys(texts):
+        spellings.setdefault(fold(text), []).append(text)
+    for alike in spellings.values():
+        if len(alike) > 1:
+            warn(
+                f"In column {values.name!r}, {alike} were taken as one {role}; rename "
+                "them if they differ."
+            )
+    number = {text: n for n, alike in enumerate(spellings.values()) for text in alike}
+    return np.array([number[text] for text in texts], np.int64)[codes]

@@ -16,9 +16,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from tests.benchmarks import matching, simulation, tails
+from tests.benchmarks import matching, simulation, tails, trials
 
-CASES = matching.CASES + tails.CASES + simulation.CASES
+CASES = matching.CASES + tails.CASES + simulation.CASES + trials.CASES
 RESULTS = Path(__file__).parents[2] / "book" / "reference" / "speed.csv"
 
 

@@ -74,7 +74,7 @@ def analyze(
         With a list, each combination is a block. False states that there were none.
     design : Design, optional
         The design that drew the arms, for a table with no record. Its subjects are the
-        table's rows, in order.
+        table's rows, in order, and +1 stands for the arm that is not the baseline.
     statistic : {"difference", "studentized", "rank"} or callable, default "difference"
         The statistic of the randomization test. "studentized" divides the difference
         in means by its standard error, so that in large samples the test is also valid

@@ -105,7 +105,8 @@ def design_note(design: TrialDesign) -> list[Note]:
         "Only the randomization test uses this design. The standard error, the t test "
         "and the interval are those of complete randomization. They are usually "
         "conservative for a design that balances the arms, but the interval may be too "
-        "short for one that assigns similar subjects together."
+        "short for one that assigns similar subjects together, or that gives "
+        "subjects unequal probabilities of treatment."
     )
     return [Note(text, "variance_assumed")] if isinstance(design, AdaptedDesign) else []
 

@@ -5,39 +5,64 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.random import Generator
 
-from pmbook.allocations import MAX_LISTED, BlockDesign, Design, PairDesign
+from pmbook.allocations import (
+    BlockDesign,
+    Design,
+    has_formulas,
+    own_allocations,
+    require_signs,
+)
 from pmbook.arguments import Ints
 from pmbook.designs import batches
 from pmbook.trial.randomization.designs import Flags, Layout, TrialDesign, WithinBlocks
 
 
 class AdaptedDesign(TrialDesign):
-    """A ``Design`` whose subjects are the table's rows, which count as one block."""
+    """A ``Design`` whose subjects are the table's rows, which count as one block.
 
-    def __init__(self, design: Design) -> None:
-        self.design, self.restriction = design, f"the design {design.name!r}"
+    ``treatment`` is the position of the arm that the design writes as +1.
+    """
+
+    def __init__(self, design: Design, treatment: int) -> None:
+        self.design, self.treatment = design, treatment
+        self.listed = own_allocations(design)
+        self.restriction = f"the design {design.name!r}"
 
     def can_enumerate(self, layout: Layout, limit: float) -> bool:
-        return self.design.n_allocations <= min(limit, MAX_LISTED)
+        return self.listed is not None and len(self.listed) <= limit
 
     def allocations(
         self, layout: Layout, n_resamples: int | None, rng: Generator
     ) -> Iterator[Flags]:
-        design = self.design
-        if n_resamples is None:
-            sizes = batches(design.n_allocations, design.n_subjects)
-            parts = iter(np.split(design.allocations(), np.cumsum(sizes)[:-1]))
+        width = self.design.n_subjects
+        if self.listed is not None and n_resamples is None:
+            ends = np.cumsum(batches(len(self.listed), width))
+            parts = iter(np.split(self.listed, ends[:-1]))
         else:
-            sizes = batches(n_resamples, design.n_subjects)
-            parts = (design.sample(size, rng) for size in sizes)
+            parts = (self.sample(n, rng) for n in batches(n_resamples or 0, width))
+        sign = 1 if layout.compared[0] == self.treatment else -1
         for W in parts:
-            treated = W[:, layout.unit] == 1
-            # If outcomes are missing, some allocations may leave an arm with none. The
-            # observed one does not, so the test is exact among the others.
+            treated = W[:, layout.unit] == sign
+            # Some allocations may leave an arm with no outcome. The observed one does
+            # not, so the test is exact among the others.
             yield treated[treated.any(axis=1) & ~treated.all(axis=1)]
 
+    def sample(self, size: int, rng: Generator) -> Ints:
+        """Allocations from the design, checked, since it may be a reader's own."""
+        source = f"{type(self.design).__name__}.sample({size})"
+        return require_signs(
+            self.design.sample(size, rng), source, self.design.n_subjects
+        )
 
-def adapt(design: object, arm: Ints) -> tuple[TrialDesign, Ints]:
+    def can_draw(self, w: Ints) -> bool:
+        """Whether w is in the list, or failing that, has arms of the design's sizes."""
+        if self.listed is not None:
+            return bool((self.listed == w).all(axis=1).any())
+        gaps = set(self.sample(200, np.random.default_rng(0)).sum(axis=1))
+        return len(gaps) > 1 or w.sum() in gaps
+
+
+def adapt(design: object, arm: Ints, treatment: int) -> tuple[TrialDesign, Ints]:
     """The design of a trial with these arms, and the block of each row, from 1."""
     if not isinstance(design, Design):
         raise ValueError(
@@ -52,20 +77,13 @@ def adapt(design: object, arm: Ints) -> tuple[TrialDesign, Ints]:
         )
     if set(arm) != {0, 1}:
         raise ValueError("A Design has two arms, so every row must be in one of two.")
-    w = 1 - 2 * arm
-    adapted: TrialDesign
-    # A subclass may draw in its own way, so only these two classes are plain blocks.
-    if isinstance(design, BlockDesign) and type(design) in (BlockDesign, PairDesign):
-        adapted, block = WithinBlocks(), design.labels + 1
-        is_possible = not np.bincount(block, w).any()
-    else:
-        adapted, block = AdaptedDesign(design), np.ones(len(w), np.int64)
-        is_possible = w.sum() == 0
-        if design.n_allocations <= MAX_LISTED:
-            is_possible = (design.allocations() == w).all(axis=1).any()
-    if not is_possible:
-        raise ValueError(
-            "The design cannot have drawn the table's arms; give the design that was "
-            "used, and keep the rows in the order of its subjects."
-        )
-    return adapted, block
+    w = np.where(arm == treatment, 1, -1)
+    if has_formulas(design) and isinstance(design, BlockDesign):
+        if not np.bincount(design.labels, w).any():
+            return WithinBlocks(), design.labels + 1
+    elif (adapted := AdaptedDesign(design, treatment)).can_draw(w):
+        return adapted, np.ones(len(w), np.int64)
+    raise ValueError(
+        "The design cannot have drawn the table's arms; give the design that was used, "
+        "and keep the rows in the order of its subjects."
+    )

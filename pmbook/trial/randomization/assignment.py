@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pmbook.arguments import Seed, generator, warn
-from pmbook.tables import check_table, fold, id_column, unique_ids, warn_of_repeats
+from pmbook.tables import (
+    check_table,
+    fold,
+    id_column,
+    too_large_to_save,
+    unique_ids,
+    warn_of_repeats,
+)
 from pmbook.trial.randomization.record import design_class, write_record
 from pmbook.trial.randomization.specification import Specification, specify
 from pmbook.trial.randomization.units import (
@@ -47,7 +54,8 @@ def assign(
         A row for each subject.
     covariates : column name, list of them, or None
         The columns to match on. With None there is no matching, and each stratum is
-        one block.
+        one block. A column of labels may have up to 316 for 5,000 subjects, and 100 for
+        50,000; give one with more in ``within``.
     rng : int or numpy.random.Generator, optional
         A whole number is the seed. Otherwise the seed is drawn from ``rng``.
     id : column name, optional
@@ -118,6 +126,8 @@ def assign(
     table[spec.group_column] = pd.arrays.IntegerArray(number, mask=number == NO_GROUP)
     table["arm"] = np.array(list(spec.arms))[design.arm[units.of_row]]
     table.attrs |= write_record(subjects, units.of_row, groups, design)
+    if reason := too_large_to_save(table):
+        warn(f"save_assignment will refuse this table. {reason}")
     return table
 
 

@@ -146,7 +146,9 @@ class _Auditor:
         # With everyone there, the original table can be rebuilt, and all replayed.
         units = None
         if subjects.passed is not False:
-            units = make_units(self.table.iloc[np.argsort(self.line)], self.spec)
+            units = make_units(
+                self.table.iloc[np.argsort(self.line)], self.spec, is_limited=False
+            )
         groups = Check("Groups", *self.groups(units))
         checks = (subjects, groups, Check("Arms", *self.arms(units)))
         if not self.spec.covariates:
@@ -310,7 +312,7 @@ def _without_a_roster(
     )
     if fault:
         return checks
-    units = make_units(table, record.spec)
+    units = make_units(table, record.spec, is_limited=False)
     return (*checks, Check("Matching", *_matching(units, trial.group, record.spec)))
 
 

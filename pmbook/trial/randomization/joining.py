@@ -4,7 +4,15 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from pmbook.tables import check_table, column, fold, id_column, key_text, unique_ids
+from pmbook.tables import (
+    check_table,
+    column,
+    fold,
+    id_column,
+    key_text,
+    match_ids,
+    unique_ids,
+)
 from pmbook.trial.messages import flagged_rows, listing
 from pmbook.trial.randomization.record import read_record
 
@@ -58,9 +66,10 @@ def join_outcomes(
     ours = unique_ids(id_column(table, id))
     their_id = _same_name(results, id)
     try:
-        theirs = pd.Series(map(key_text, id_column(results, their_id)), dtype=object)
+        given = id_column(results, their_id)
     except ValueError as error:
         raise ValueError(f"The results need the table's ids. {error}") from None
+    theirs = pd.Series(match_ids(id_column(table, id), given), dtype=object)
     _check_ids(ours, theirs, id)
 
     joined = table.copy()

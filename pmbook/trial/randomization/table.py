@@ -29,6 +29,7 @@ from pmbook.trial.randomization.specification import (
 from pmbook.trial.randomization.units import NO_GROUP
 
 BASELINES = ("control", "placebo", "none", "0", "false")
+ALL_BASELINES = (*BASELINES, "no", "-1")  # in a table with no record
 NO_ARM = -1
 
 
@@ -90,7 +91,9 @@ def read_columns(table: pd.DataFrame, stated: Stated) -> Trial:
                 "cluster=, and no table with a record. Leave it out for a table from "
                 "assign(), or drop the record with .attrs.clear()."
             )
-        design, group = adapt(stated.design, arm)
+        first, second = compared_arms(arms, stated.compare)
+        treatment = second if arm_label(arms[first]) in ALL_BASELINES else first
+        design, group = adapt(stated.design, arm, treatment)
         labels = ["", *map(str, range(1, group.max() + 1))]
         names: list[Any] = []
         kind = "pair" if np.bincount(group).max() == 2 else "block"
@@ -193,7 +196,7 @@ def _read_arms(
     if not record and (compare is not None or not set(labels) <= {"", *arms}):
         first_rows = [(codes == code).argmax() for code in range(1, len(labels))]
         found = sorted(str(values.iloc[row]) for row in first_rows)
-        baselines = [a for a in found if arm_label(a) in (*BASELINES, "no", "-1")]
+        baselines = [a for a in found if arm_label(a) in ALL_BASELINES]
         if compare is not None:
             arms = found
         elif len(found) == 2 and len(baselines) == 1:

@@ -1,5 +1,6 @@
 """The units that are given arms, subjects or whole clusters, and their groups."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,9 @@ from pmbook.trial.randomization.distances import coordinates
 from pmbook.trial.randomization.specification import Specification
 
 NO_GROUP = 0
+# Each label of a covariate is a coordinate, and the time to match grows with their
+# square. This limits a stratum's units times that square.
+MAX_UNITS_BY_LABELS_SQUARED = 5 * 10**8
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,13 @@ class Groups:
     lower_bound: float
 
 
-def make_units(subjects: pd.DataFrame, spec: Specification) -> Units:
-    """Number the units and the strata by their first rows, and place the units."""
+def make_units(
+    subjects: pd.DataFrame, spec: Specification, is_limited: bool = True
+) -> Units:
+    """Number the units and the strata by their first rows, and place the units.
+
+    An audit is not limited in its labels, since it must follow any earlier assignment.
+    """
     of_row = np.arange(len(subjects))
     if spec.cluster is not None:
         of_row = label_codes(column(subjects, spec.cluster), "cluster")
@@ -58,16 +67,30 @@ def make_units(subjects: pd.DataFrame, spec: Specification) -> Units:
             )
             raise cell_error(values, int(strays.argmax()), problem)
         stratum = pd.factorize(stratum * len(subjects) + codes[first_row])[0]
-    return Units(of_row, stratum, _points(subjects, spec, of_row))
+
+    matrices = [
+        covariate_matrix(subjects, [name]).to_numpy() for name in spec.covariates
+    ]
+    widths = [matrix.shape[1] for matrix in matrices]
+    if is_limited:
+        _check_labels(spec, widths, int(np.bincount(stratum).max()))
+    weights = np.repeat(
+        [spec.weights.get(name, 1.0) for name in spec.covariates], widths
+    )
+    # A cluster is placed at the means of its subjects' covariates.
+    means = unit_means(np.hstack([np.zeros((len(subjects), 0)), *matrices]), of_row)
+    return Units(of_row, stratum, coordinates(means, weights))
 
 
-def _points(subjects: pd.DataFrame, spec: Specification, of_row: Ints) -> Floats:
-    """The units' covariates, as coordinates. A cluster has its subjects' means."""
-    columns, weights = [np.zeros((len(subjects), 0))], []
-    for name in spec.covariates:
-        columns.append(covariate_matrix(subjects, [name]).to_numpy())
-        weights += [spec.weights.get(name, 1.0)] * columns[-1].shape[1]
-    return coordinates(unit_means(np.hstack(columns), of_row), np.array(weights))
+def _check_labels(spec: Specification, widths: list[int], n_units: int) -> None:
+    most = math.isqrt(MAX_UNITS_BY_LABELS_SQUARED // n_units)
+    for name, n_labels in zip(spec.covariates, widths, strict=True):
+        if n_labels > max(most, 2) and spec.weights.get(name, 1):
+            raise ValueError(
+                f"Column {name!r} has {n_labels:,} labels, and matching {n_units:,} "
+                f"units takes at most {most:,}. Pass within={name!r} to match inside "
+                "each label instead, or merge its labels into fewer."
+            )
 
 
 def unit_means(values: Floats, of_row: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""The designs that the coverage study tries, its made-up subjects and their worlds."""
+"""The coverage study's designs, its made-up subjects, and their outcomes."""
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ HOSTILE = ["skewed", "skewed, doubled", "noisy control"]
 FOR_CLUSTERS = ["effect by size", "outcome by size"]
 
 
-def worlds_of(design):
+def scenarios_of(design):
     is_clustered = "cluster" in DESIGNS[design][1]
     return ORDINARY + HOSTILE + FOR_CLUSTERS * is_clustered
 
@@ -42,11 +42,12 @@ def enrol(design, groups, rng):
     units["size"] = 1
     if "cluster" in keywords:
         units["size"] = np.ceil(rng.lognormal(np.log(10), 0.7, len(block))).astype(int)
-    return units.loc[units.index.repeat(units["size"])].reset_index(drop=True)
+    subjects = units.loc[units.index.repeat(units["size"])].reset_index(drop=True)
+    return subjects.assign(id=subjects.index)
 
 
 def potential_outcomes(subjects, trials, rng):
-    """For each world, the outcomes without and with treatment: subjects by trials.
+    """For each scenario, the outcomes without and with treatment: subjects by trials.
 
     The two share their noise. That is the hard case, since a design-based variance is
     too large by as much as the effects vary.
