@@ -3,18 +3,26 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTHON_PROBLEM = $(shell $(PYTHON) tools/check_python.py 2>/dev/null || \
 	echo "Cannot run $(PYTHON); name a Python, as in: make book PYTHON=python3.12")
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: book notebooks test lint lab students course handouts marks pdf bench clean
+.PHONY: book preview notebooks quick test lint lab students course handouts marks pdf bench clean
 
 book: .venv/.installed
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
 
+preview: .venv/.installed
+	@$(BIN)/python -m tools.preview "$(CHAPTER)"
+
 # Every build of the site also writes the readers' edition, to _build/notebooks.
 notebooks: book
 
+# Every test under pmbook and tests that is not marked slow. It needs no built site.
+quick: .venv/.installed-dev
+	$(PYTEST) pmbook tests -m "not slow"
+
 test: .venv/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope
+	$(PYTEST)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -1,6 +1,7 @@
 """A browser, a server for the built site, and the readers' edition.
 
 Tests that use them skip without a browser or a site, unless REQUIRE_BROWSER is set.
+They are also marked slow, which keeps them out of `make quick`.
 """
 
 import os
@@ -20,6 +21,13 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 def pytest_configure():
     avoid_port_clashes()  # Several workers run notebooks at once.
+
+
+@pytest.hookimpl(tryfirst=True)  # Before pytest selects by marker.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"address", "browser", "edition"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker("slow")
 
 
 def unavailable(reason):

@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-from pathlib import Path
 from typing import Any
 
 from docutils import nodes
@@ -20,7 +19,6 @@ from sphinx_proof.nodes import proof_node
 from tools.edition.course import NAME
 from tools.kernels import avoid_port_clashes
 
-DATA_SUFFIXES = {".csv", ".css", ".html", ".js"}
 # These keep nothing while pages are read, but do not say that they can run in parallel.
 UNDECLARED = {
     "sphinx-mathjax-offline",
@@ -149,16 +147,6 @@ def mend_for_print(app: Sphinx, doctree: nodes.document, docname: str) -> None:
             link.replace_self(nodes.inline("", link.astext()))
 
 
-def depend_on_package(app: Sphinx, doctree: nodes.document) -> None:
-    """Run a notebook again when pmbook or a file beside it changes."""
-    page = Path(app.env.doc2path(app.env.docname))
-    if page.suffix == ".ipynb":
-        modules = Path(app.srcdir, "pmbook").rglob("*.py")
-        data = [f for f in page.parent.iterdir() if f.suffix in DATA_SUFFIXES]
-        for file in (*modules, *data):
-            app.env.note_dependency(str(file))
-
-
 def drop_thebe(
     app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: object
 ) -> None:
@@ -174,11 +162,11 @@ def drop_thebe(
 def setup(app: Sphinx) -> dict[str, bool]:
     """Register the hooks."""
     render.coalesce_streams = merge_streams
+    app.setup_extension("tools.rebuild")
     app.connect("config-inited", set_addresses, priority=100)
     app.connect("env-before-read-docs", run_in_parallel)
     app.connect("doctree-read", fold_solutions, priority=100)
     app.connect("doctree-read", label_folded_code)
-    app.connect("doctree-read", depend_on_package)
     app.connect("doctree-resolved", mend_for_print)
     app.connect("html-page-context", offer_the_course, priority=900)
     app.connect("html-page-context", drop_thebe, priority=900)

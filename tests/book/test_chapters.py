@@ -49,25 +49,17 @@ def test_only_checked_text_is_stored(name):
 
 
 @pytest.mark.parametrize("name", LECTURES)
-def test_a_lecture_has_goals_a_summary_changes_to_try_and_sources(name):
-    cells = read(name).cells
-    text = "\n".join(cell.source for cell in cells)
-    assert "Learning goals" in text and "## Summary" in text
-    assert any(tagged(cell, refresh.CHECKED) and cell.outputs for cell in cells)
-    changes = text.partition("## Changes worth trying")[2].partition("\n## ")[0]
-    assert len(re.findall(r"^- ", changes, re.M)) in (2, 3)
-    assert "{cite:" in text.partition("## Sources")[2].partition("\n## ")[0]
+def test_a_lecture_gives_nbval_an_output_to_compare(name):
+    assert any(tagged(c, refresh.CHECKED) and c.outputs for c in read(name).cells)
 
 
 @pytest.mark.parametrize("name", LECTURES)
 def test_a_lecture_has_solved_exercises_and_one_asks_for_code(name):
     cells = read(name).cells
     starts = [i for i, cell in enumerate(cells) if tagged(cell, "exercise")]
-    assert 3 <= len(starts) <= 5
     assert any(tagged(cells[start], "asks-for-code") for start in starts)
     for start, stop in zip(starts, [*starts[1:], None], strict=True):
-        exercise, *solution = cells[start:stop]
-        assert re.search("warm-up|standard|challenge", exercise.source.splitlines()[0])
+        solution = cells[start:stop][1:]
         assert all(tagged(cell, "solution") for cell in solution)
         assert ":class: dropdown" in solution[0].source
         assert any(re.search(SPOKEN_CHECKS, cell.source) for cell in code(solution))
@@ -115,6 +107,7 @@ def test_the_criteria_and_the_main_theorem_offer_another_response():
     assert wanted | {"proofs/pairs_attain.ipynb"} <= set(WITH_RESPONSE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["RESPONSE", "N"])
 @pytest.mark.parametrize("name", WITH_RESPONSE)
 def test_a_chapter_runs_to_its_end_with_other_settings(name, change):

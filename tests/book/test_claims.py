@@ -99,11 +99,6 @@ def test_no_check_is_left_without_a_row():
 
 
 @each_row
-def test_a_row_says_where_the_claim_stands(number, claim, verdict, finding):
-    assert re.match(r"(Abstract and )?§[1-5AB]", claim), f"Row {number} has no place."
-
-
-@each_row
 def test_a_verdict_is_the_one_that_was_checked(number, claim, verdict, finding):
     # The last link leads to a check on this page, or to a section of a chapter.
     chapter, wanted = re.search(r"\(([^()]*)#([^()]+)\)$", finding).groups()

@@ -169,7 +169,8 @@ def test_what_people_typed_stays_text(mixed):
         for cell in row
         if cell.data_type == "f"
     }
-    assert formulas == {("marks", "total (40)")}
+    total = sum(question.points for question in SETS[0].questions)
+    assert formulas == {("marks", f"total ({total})")}
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Linux only")

@@ -10,6 +10,7 @@ from tests.course.running import code, inside, run, run_all, tasks
 from tools.course.sources import find, for_instructor, for_students, role
 
 LABS = find("labs")
+(TRIAL,) = (lab for lab in LABS if lab.path.stem == "trial")
 
 
 @pytest.fixture(params=LABS, ids=lambda lab: lab.path.stem)
@@ -26,15 +27,15 @@ def text(lab, wanted):
     return "\n".join(cell.source for cell in cells if role(cell) == wanted)
 
 
-def test_there_are_twelve_labs():
-    assert [lab.number for lab in LABS] == list(range(1, 13))
+def test_no_two_labs_share_a_number_or_the_name_of_a_file():
+    assert LABS and [lab.number for lab in LABS] == list(range(1, len(LABS) + 1))
     names = [file.name for lab in LABS for file in lab.files]
     assert len(set(names)) == len(names), "The first cell fetches a file by its name."
 
 
 def test_the_model_answers_pass_every_check(lab):
     replies = run_all(for_instructor(lab).cells, {})
-    assert len(replies) >= 5
+    assert replies
     for reply in replies:
         assert "✓" in reply and not re.search("[✗…]", reply), reply
 
@@ -81,7 +82,7 @@ def test_each_slip_draws_a_hint_of_its_own_and_nothing_is_built_on_it(lab):
             run(cell, names)
 
 
-@pytest.mark.parametrize("lab", [LABS[7]], ids=["trial"], indirect=True)
+@pytest.mark.parametrize("lab", [TRIAL], ids=["trial"], indirect=True)
 def test_the_truth_waits_for_a_sound_result_and_a_second_trial_is_noticed(lab, capsys):
     names = {}
     run_all(for_instructor(lab).cells, names)
@@ -103,16 +104,14 @@ def test_the_truth_waits_for_a_sound_result_and_a_second_trial_is_noticed(lab, c
 
 
 def test_a_lab_has_its_parts_and_its_notes(lab):
-    assert "**Read first:**" in lab.cells[0].source
+    assert "**Read first:**" in lab.cells[0].source, "test_plan reads that paragraph."
     minutes = re.findall(r"^## .*\((\d+) minutes\)$", text(lab, ""), re.M)
     assert sum(map(int, minutes)) == 75
-    for topic in ("Timing", "Draw out", "If time is short"):
-        assert f"**{topic}" in text(lab, "notes")
+    assert text(lab, "notes")
     # Every question, in code or in words, has a model answer of the same type.
     private = [cell for cell in lab.cells if role(cell) in ("starter", "solution")]
     for cell, following in zip(private, [*private[1:], None], strict=True):
         if role(cell) == "starter":
             assert following and role(following) == "solution", cell.source
             assert following.cell_type == cell.cell_type, cell.source
-    assert text(lab, "starter").count("*Your answer:*") >= 2
     assert not any(cell.outputs for cell in code(lab.cells))

@@ -19,6 +19,7 @@ CHAPTERS = [
 ]
 PLAN = (COURSE / "plan.md").read_text(encoding="utf-8")
 PATHS = dict(re.findall(r"^## (.*)\n((?:(?!## ).*\n)*)", PLAN, re.M))
+SEMESTER = max(PATHS.values(), key=len)
 
 CHAPTER = r"\]\((?:\.\./)+(\w+/\w+)\.ipynb(?:#([\w-]+))?\)"
 ROLE = r"\{(lecture|lab|problems|ref)\}`([\w-]+)`"
@@ -118,7 +119,7 @@ def faults(path):
     return sorted(set(found))
 
 
-@pytest.mark.parametrize("name", ["Fourteen weeks", "Six weeks", "Two lectures"])
+@pytest.mark.parametrize("name", PATHS)
 def test_a_path_needs_nothing_that_it_skipped_and_spoils_no_lab(name):
     assert re.search(CHAPTER, PATHS[name]) and "{lab}" in PATHS[name]
     assert faults(PATHS[name]) == []
@@ -141,16 +142,21 @@ def test_a_path_in_the_wrong_order_is_caught():
 
 
 def test_the_semester_uses_everything_once_and_in_order():
-    path = PATHS["Fourteen weeks"]
-    for kind, count in {"lecture": 28, "lab": 12, "problems": 6}.items():
-        numbers = re.findall(rf"\{{{kind}\}}`(\d+)`", path)
-        assert numbers == [str(number) for number in range(1, count + 1)]
-    assert sorted(name for name, _ in re.findall(CHAPTER, path)) == sorted(CHAPTERS)
+    decks = "\n".join(deck.text for deck in find_decks())
+    written = {
+        "lecture": re.findall(r"^# Lecture (\d+):", decks, re.M),
+        "lab": [str(lab.number) for lab in find("labs")],
+        "problems": [str(problems.number) for problems in find("problems")],
+    }
+    for kind, numbers in written.items():
+        assert re.findall(rf"\{{{kind}\}}`(\d+)`", SEMESTER) == numbers
+    assert sorted(name for name, _ in re.findall(CHAPTER, SEMESTER)) == sorted(CHAPTERS)
 
 
 def test_each_deck_teaches_its_weeks_reading():
-    weeks = re.sub(r"Optional:.*", "", PATHS["Fourteen weeks"]).split("### Week")[1:]
+    weeks = re.sub(r"Optional:.*", "", SEMESTER).split("### Week")[1:]
     for week, deck in zip(weeks, find_decks(), strict=True):
+        assert deck.title.startswith(f"Week {week.split()[0]}:")
         assert deck.reading == [name for name, _ in re.findall(CHAPTER, week)]
 
 

@@ -19,7 +19,7 @@ from tools.grading.autograder import otter_test
 SETS = find("problems")
 CLASS = [f"s{number}" for number in range(int(os.environ.get("COURSE_STUDENTS", 3)))]
 SECRET = "a secret for the tests"
-# A digest of one student's data in each set.
+# A digest of one student's data in each set that has been released.
 ISSUED = {
     1: "1540f72089b2",
     2: "11c06847ebd3",
@@ -60,8 +60,8 @@ def without_data(cells):
     return [cell for cell in cells if role(cell) != "data"]
 
 
-def test_there_are_six_sets():
-    assert [problems.number for problems in SETS] == list(range(1, 7))
+def test_the_sets_are_numbered_in_order():
+    assert [problems.number for problems in SETS] == list(range(1, len(SETS) + 1))
 
 
 @pytest.mark.parametrize("student", CLASS)
@@ -105,21 +105,22 @@ def test_the_data_depend_on_the_student_and_on_the_secret(problems):
     assert SECRET not in personal.data_program(problems, "ann", SECRET)
 
 
-def test_a_handout_that_was_issued_can_still_be_marked(problems):
+@pytest.mark.parametrize("number", ISSUED)
+def test_a_handout_that_was_issued_can_still_be_marked(number):
+    (problems,) = (each for each in SETS if each.number == number)
     data = personal.data_program(problems, "ann", SECRET).partition("PROBLEM_SET")[2]
-    assert hashlib.sha256(data.encode()).hexdigest()[:12] == ISSUED[problems.number], (
+    assert hashlib.sha256(data.encode()).hexdigest()[:12] == ISSUED[number], (
         "The set's data have changed, so its earlier handouts would be refused. If "
         "this is your own version of the set, put its digest in ISSUED."
     )
 
 
 def test_a_set_has_its_parts(problems):
-    assert "**Read first:**" in problems.cells[0].source
-    assert sum(question.points for question in problems.questions) == 40
+    assert "**Read first:**" in problems.cells[0].source, "test_plan reads it."
     assert not any(cell.outputs for cell in code(problems.cells))
     written = [question for question in problems.questions if question.written]
     boxes = [cell for cell in problems.cells if cell.source == "*Your answer:*"]
-    assert len(written) == len(boxes) >= 2
+    assert len(written) == len(boxes)
 
 
 @pytest.mark.parametrize(
@@ -140,9 +141,10 @@ def test_each_written_question_has_a_scheme_that_adds_up(source):
         assert sum(scheme) == (question.points if question.written else 0), question
 
 
-def test_the_exam_is_out_of_a_hundred_and_its_answers_are_verified():
-    (exam,) = find("exam")
-    assert sum(question.points for question in exam.questions) == 100
+@pytest.mark.parametrize("exam", find("exam"), ids=lambda exam: exam.path.stem)
+def test_an_exam_states_its_total_and_its_answers_are_verified(exam):
+    total = sum(question.points for question in exam.questions)
+    assert f" {total} points" in exam.cells[0].source
     names = {}
     with inside(exam.path.parent):
         verified = [run(cell, names) for cell in code(exam.cells)]

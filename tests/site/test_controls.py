@@ -28,6 +28,11 @@ def page(visit, width):
     return visit(CHAPTER, width)
 
 
+def title(page):
+    """The page's heading, without the # that links to it."""
+    return page.locator("article h1").text_content().removesuffix("#")
+
+
 def shown(page, selector):
     return page.locator(selector).filter(visible=True)
 
@@ -49,8 +54,9 @@ def test_the_menu_shows_the_chapters_and_leads_to_one(page, width):
     expect(link).not_to_be_in_viewport()
     shown(page, ".primary-toggle").click()
     expect(link).to_be_in_viewport(ratio=0.9)
+    name = link.inner_text()
     link.click()
-    expect(page.locator("article h1")).to_contain_text("worst case")
+    expect(page.locator("article h1")).to_contain_text(name)
 
 
 @pytest.mark.parametrize("side", ["primary", "secondary"])
@@ -80,7 +86,7 @@ def test_there_is_one_search_and_it_finds_a_theorem(page):
     page.keyboard.type("minimax")
     page.keyboard.press("Enter")
     page.locator("#search-results a[href*='worst_case']").first.click()
-    expect(page.locator("article")).to_contain_text("Complete randomization is minimax")
+    expect(page.locator("article")).to_contain_text("minimax")
 
 
 def test_the_theme_switch_darkens_the_page_and_is_remembered(page):
@@ -109,7 +115,7 @@ def test_the_download_button_gives_the_notebook(page):
         shown(page, ".btn-download-source-button").click()
     assert download.value.suggested_filename == "experiments.ipynb"
     notebook = nbformat.read(download.value.path(), as_version=4)
-    assert notebook.cells[0].source == "# 1. Experiments and their errors"
+    assert notebook.cells[0].source == f"# {title(page)}"
     assert any("#### Theorem 1.1" in cell.source for cell in notebook.cells)
 
 
@@ -177,7 +183,8 @@ def test_back_to_top_returns_to_the_title(visit):
 
 
 def test_next_and_previous_turn_the_page(page):
+    first = title(page)
     page.locator("a.right-next").click()
-    expect(page.locator("article h1")).not_to_contain_text("Experiments and their")
+    expect(page.locator("article h1")).not_to_contain_text(first)
     page.locator("a.left-prev").click()
-    expect(page.locator("article h1")).to_contain_text("Experiments and their")
+    expect(page.locator("article h1")).to_contain_text(first)

@@ -13,11 +13,12 @@ from tools.course.links import (
     unlink_for_print,
 )
 from tools.course.writing import write_materials
+from tools.edition import is_whole_site
 
 
 def write_after_build(app: Sphinx, error: Exception | None) -> None:
     """Write the materials beside a site that was built without a fault."""
-    if error is None and app.builder.name == "html":
+    if is_whole_site(app, error):
         course = Path(app.srcdir, "book", "course")
         address, binder = app.config.html_baseurl, binder_address(app.config)
         try:

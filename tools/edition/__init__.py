@@ -15,16 +15,21 @@ from sphinx.application import Sphinx
 from tools.edition.course import archive, write_course
 
 
+def is_whole_site(app: Sphinx, error: Exception | None) -> bool:
+    """Whether the build that has just finished left every page of the site."""
+    return error is None and app.builder.name == "html" and "preview" not in app.tags
+
+
 def write_after_build(app: Sphinx, error: Exception | None) -> None:
     """Write the edition beside a site that was built without a fault."""
-    if error is None and app.builder.name == "html":
+    if is_whole_site(app, error):
         pages = sorted(app.env.found_docs)
         write_course(Path(app.srcdir), Path(app.outdir), pages, app.config.html_baseurl)
 
 
 def pack_after_build(app: Sphinx, error: Exception | None) -> None:
     """Put the edition on the site as one file, once the labs have joined it."""
-    if error is None and app.builder.name == "html":
+    if is_whole_site(app, error):
         archive(Path(app.outdir).parent / "notebooks", Path(app.outdir))
 
 
