@@ -71,10 +71,17 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
+@pytest.fixture(scope="module")
+def profile(browser):
+    """One browser window for a module's tabs, since opening a window is slow."""
+    with browser.new_context() as context:
+        yield context
+
+
 @pytest.fixture
-def visit(browser, address):
+def visit(profile, address):
     """Open a page; the test fails on any script error or outside or failed request."""
-    page, faults = browser.new_page(), []
+    page, faults = profile.new_page(), []
 
     page.set_default_timeout(120_000)
 
@@ -93,5 +100,8 @@ def visit(browser, address):
         return page
 
     yield go
+    if page.url.startswith(address):  # The next test must not inherit a dark theme.
+        page.evaluate("localStorage.clear()")
+    profile.clear_permissions()
     page.close()
     assert not faults

@@ -41,9 +41,7 @@ def find_page(name: str, root: Path) -> Path:
         if path in ((root / page).resolve(), (root / page).resolve().with_suffix("")):
             return Path(page)
     if path.is_file():
-        raise ValueError(
-            f"{name} is not a page of the book: _toc.yml does not list it."
-        )
+        raise ValueError(f"{name} is not a page: _toc.yml does not list it.")
     stems = [Path(page).stem for page in pages]
     alike = get_close_matches(Path(name).stem, stems, n=1)
     guess = pages[stems.index(alike[0])] if alike else ""

@@ -1,61 +1,29 @@
 """Building and publishing, tried on a book of one page and a local repository."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import nbformat
 import pytest
 from bs4 import BeautifulSoup
 from nbclient import NotebookClient
-from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from sphinx.errors import ConfigError
 
-from tools.refresh import KERNEL
+from tests.site.small_book import (
+    ADDRESSES,
+    LAB,
+    ROOT,
+    build,
+    python,
+    small_book,
+    write_page,
+)
 from tools.site import repository, site_address
 
-ROOT = Path(__file__).parents[2]
-ADDRESSES = ("BOOK_REPOSITORY_URL", "BOOK_SITE_URL", "GITHUB_REPOSITORY")
-# The book must build where the grading tools are not installed.
-BUILD = """import sys; sys.modules["otter"] = None
-from jupyter_book.cli.main import main; main()"""
-LAB = "book/course/labs/01_pairing"
 
-
-def small_book(folder, finding):
-    """The real settings and tools, around one lab and a page that makes one claim."""
-    for name in ("tools", "pmbook", "book/_static", LAB):
-        shutil.copytree(ROOT / name, folder / name)
-    for path in [*ROOT.glob("*.txt"), *ROOT.glob("*.toml"), ROOT / "LICENSE"]:
-        shutil.copy(path, folder)
-    shutil.copy(ROOT / "book" / "references.bib", folder / "book")
-    # A fork may have filled in its addresses.
-    config = re.sub(
-        r"(?m)^(  (base)?url:).*", r'\1 ""', (ROOT / "_config.yml").read_text()
-    )
-    (folder / "_config.yml").write_text(config)
-    (folder / "_toc.yml").write_text("format: jb-book\nroot: book/page\n")
-    code = f"from pmbook import checks\nchecks.finding('Pairs win', {finding})"
-    text = "# Page\n\n```{materials} lab\n```"
-    cells = [new_markdown_cell(text), new_code_cell(code)]
-    notebook = new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
-    nbformat.write(notebook, folder / "book" / "page.ipynb")
-
-
-def python(folder, *arguments, **addresses):
-    env = os.environ | dict.fromkeys(ADDRESSES, "") | addresses
-    command = [sys.executable, *arguments]
-    return subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
-
-
-def build(folder, **addresses):
-    flags = ["--warningiserror", "--keep-going"]
-    return python(folder, "-c", BUILD, "build", ".", *flags, **addresses)
-
-
+@pytest.mark.slow
 def test_a_false_finding_fails_the_build_and_nbval(tmp_path):
     small_book(tmp_path, finding=False)
     built = build(tmp_path)
@@ -66,6 +34,7 @@ def test_a_false_finding_fails_the_build_and_nbval(tmp_path):
     assert tested.returncode and "Finding failed: Pairs win" in tested.stdout
 
 
+@pytest.mark.slow
 def test_without_an_address_there_are_no_buttons_and_a_reader_may_differ(tmp_path):
     small_book(tmp_path, finding=True)
     built = build(tmp_path)
@@ -81,6 +50,7 @@ def test_without_an_address_there_are_no_buttons_and_a_reader_may_differ(tmp_pat
     assert "Different with your settings" in notebook.cells[-1].outputs[0].text
 
 
+@pytest.mark.slow
 def test_on_github_the_buttons_open_the_edition(tmp_path):
     small_book(tmp_path, finding=True)
     assert build(tmp_path, GITHUB_REPOSITORY="OWNER/NAME").returncode == 0
@@ -103,6 +73,49 @@ def test_on_github_the_buttons_open_the_edition(tmp_path):
         "utf-8"
     )
     assert "(https://owner.github.io/NAME/book/setup/designs.html)" in alone
+
+
+@pytest.mark.slow
+def test_a_build_reruns_just_the_pages_that_an_edit_can_affect(tmp_path):
+    small_book(tmp_path, finding=True)
+    module, log = tmp_path / "pmbook" / "extra.py", tmp_path / "runs.txt"
+    for name in ("one", "two"):
+        code = (
+            f"from pmbook import extra\nprint('Value', extra.{name}())\n"
+            f"print({name!r}, file=open({str(log)!r}, 'a'), flush=True)"
+        )
+        write_page(tmp_path, name, f"# {name}", code)
+    api = "# API\n\n```{eval-rst}\n.. autofunction:: pmbook.extra.two\n```"
+    (tmp_path / "book" / "api.md").write_text(api)
+    with open(tmp_path / "_toc.yml", "a") as contents:
+        contents.write("chapters: [file: book/one, file: book/two, file: book/api]")
+
+    def rebuild(one, two, docstring="Old words", succeeds=True):
+        """Build with these results of the two functions, and list the pages run."""
+        module.write_text(
+            f"def one():\n    return {one}\ndef two():\n    {docstring!r}\n"
+            f"    return {two}\n"
+        )
+        log.write_text("")
+        built = build(tmp_path)
+        assert (built.returncode == 0) == succeeds, built.stdout + built.stderr
+        return log.read_text().split()
+
+    def page(name):
+        return (tmp_path / f"_build/html/book/{name}.html").read_text(encoding="utf-8")
+
+    assert rebuild("1", "2") == ["one", "two"]
+    assert rebuild("11", "2", "New words") == ["one"]
+    assert "Value 11" in page("one") and "New words" in page("api")
+
+    # A build stops between the two pages, and then the edit is undone.
+    assert rebuild("111", "1 / 0", succeeds=False) == ["one"]
+    assert rebuild("11", "2") == ["one", "two"]
+    edition = (tmp_path / "_build/notebooks/book/one.ipynb").read_text(encoding="utf-8")
+    assert "Value 11\\n" in edition and "Value 11\n" in page("one")
+
+    (tmp_path / "pmbook" / "unused.py").write_text("from pmbook import no_such_name")
+    assert rebuild("11", "2", succeeds=False) == []
 
 
 def test_a_stated_address_wins_and_a_bad_one_is_refused(monkeypatch):

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -23,8 +24,15 @@ LINK = r"\]\(((?:[^\s()]|\([^\s()]*\))+)\)"  # Brackets may nest once.
 WITH_DATA = "book/practice/designing"
 
 
+@cache
 def cells(folder, page):
     return nbformat.read(folder / f"{page}.ipynb", as_version=4).cells
+
+
+@cache
+def on_site(edition, page):
+    html = (edition.parent / "html" / f"{page}.html").read_text(encoding="utf-8")
+    return BeautifulSoup(html, "html.parser")
 
 
 def tagged(cell, tag):
@@ -35,7 +43,9 @@ def text(some_cells, kind="markdown"):
     return "\n".join(cell.source for cell in some_cells if cell.cell_type == kind)
 
 
-def anchors(some_cells):
+@cache
+def anchors(path):
+    some_cells = nbformat.read(path, as_version=4).cells
     titles = re.findall(r"^#+ (.*)$", text(some_cells), re.M)
     headings = {re.sub(r"[`\\]", "", title).replace(" ", "-") for title in titles}
     return headings | {f"cell-id={cell.id}" for cell in some_cells}
@@ -47,18 +57,14 @@ def test_the_prose_is_plain_and_every_link_leads_somewhere(edition, page):
     assert not re.findall(MYST, prose)
     for link in map(urlsplit, re.findall(LINK, prose)):
         if not link.scheme:
-            folder, name = (edition / page).parent, link.path or Path(page).name
-            target = cells(folder, name.removesuffix(".ipynb"))
-            assert not link.fragment or link.fragment in anchors(target), link
+            name = link.path or f"{Path(page).name}.ipynb"
+            targets = anchors((edition / page).parent.joinpath(name).resolve())
+            assert not link.fragment or link.fragment in targets, link
 
 
 @pytest.mark.parametrize("page", CHAPTERS)
 def test_numbers_captions_and_values_are_those_of_the_site(edition, page):
-    html = (edition.parent / "html" / f"{page}.html").read_text(encoding="utf-8")
-    article, prose = (
-        BeautifulSoup(html, "html.parser").article,
-        text(cells(edition, page)),
-    )
+    article, prose = on_site(edition, page).article, text(cells(edition, page))
     for number in article.select(".admonition-title > .caption-number"):
         assert f"#### {number.text.strip()}" in prose
     for number in article.select("figcaption .caption-number"):
@@ -71,13 +77,12 @@ def test_numbers_captions_and_values_are_those_of_the_site(edition, page):
 
 @pytest.mark.parametrize("page", CHAPTERS)
 def test_each_verdict_is_printed_as_often_as_on_the_site(edition, page):
-    html = (edition.parent / "html" / f"{page}.html").read_text(encoding="utf-8")
     made = cells(edition, page)
     outputs = [output for cell in made for output in cell.get("outputs", [])]
     printed = [output.get("text", "") for output in outputs]
     results = [output.get("data", {}).get("text/plain", "") for output in outputs]
     shown = "".join([text(made), *printed, *results])
-    assert shown.count("✓") == BeautifulSoup(html, "html.parser").text.count("✓")
+    assert shown.count("✓") == on_site(edition, page).text.count("✓")
 
 
 @pytest.mark.parametrize("page", CHAPTERS)

@@ -9,6 +9,7 @@ from jupyter_client.manager import KernelManager
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Linux only")
 
 
+@pytest.mark.slow
 def test_two_kernels_start_although_their_port_has_been_taken():
     # conftest.py has called avoid_port_clashes.
     with socket.create_server(("127.0.0.1", 0)) as taken:

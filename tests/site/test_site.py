@@ -8,34 +8,45 @@ from urllib.parse import unquote, urlsplit
 import pytest
 from bs4 import BeautifulSoup
 
+from tests.site.reading import faults
+
 ROOT = Path(__file__).parents[2]
 SITE = ROOT / "_build" / "html"
 PAGES = re.findall(r"(?:file|root): (\S+)", (ROOT / "_toc.yml").read_text())
-RUN_AXE = """axe.run(
-    {include: ["article.bd-article"], exclude: ["mjx-math"]},
-    {preload: false, resultTypes: ["violations"]}
-).then((result) => result.violations)"""
-# Axe skips formulas, but is slowed by their thousands of parts. Keep only their size.
-EMPTY_THE_FORMULAS = """() => {
-    const formulas = [...document.querySelectorAll("mjx-math")];
-    const sizes = formulas.map((e) => [e.offsetWidth, e.offsetHeight]);
-    formulas.forEach((e, index) => {
-        const [width, height] = sizes[index];
-        e.replaceChildren();
-        e.style.cssText = `display: inline-block; box-sizing: border-box;
-            width: ${width}px; height: ${height}px`;
-    });
-    for (const e of document.querySelectorAll("mjx-assistive-mml > math"))
-        e.textContent = e.textContent;
-}"""
-RAW_MARKUP = (
-    r"\{(eval|eq|ref|numref|prf:\w+|exercise|solution)\}|:::|\$|\\[a-z]{3}|\]\(|`"
-)
+# Faults to plant at the end of an article, and how the report of each begins.
+PLANTED = [
+    (r'<p><span class="math">\(x^1^2\)</span></p>', "bad formula: Double"),
+    (r'<p><span class="math">\(\nosuch\)</span></p>', r"bad formula: .*nosuch"),
+    ('<p><span class="math">x + y</span></p>', "formula not typeset"),
+    ("<p>It is {eval}`N`.</p>", "raw markup"),
+    ('<p style="width: 600px">Wider than a phone</p>', "too wide: for 390"),
+    ('<p style="color: #ccc">Pale</p>', "color-contrast: .*Pale.*light"),
+    ('<p style="color: #222">Lost at night</p>', "color-contrast: .*at night.*dark"),
+    ('<div style="opacity: 0.2"><p>Faded</p></div>', "color-contrast: .*Faded"),
+    ('<div style="background: #333"><p>Buried</p></div>', "color-contrast: .*Buried"),
+    ('<p><a href="#summary"><b style="padding: 9px"></b></a></p>', "link-name"),
+    ('<img src="../../_static/plus.png">', "image-alt"),
+    (
+        '<p>A link that is <a href="#summary" style="color: #333; '
+        'text-decoration: none">not marked</a> within its sentence.</p>',
+        "link-in-text-block",
+    ),
+    (
+        '<div style="overflow: auto"><p style="width: 600px">No keyboard</p></div>',
+        "scrollable-region-focusable: .*390 pixels",
+    ),
+    ("<style>figure img { width: 99px !important }</style>", "small figure"),
+]
 
 
 @cache
 def soup(path):
     return BeautifulSoup(path.read_text(encoding="utf-8"), "html.parser")
+
+
+@cache
+def ids(path):
+    return {element["id"] for element in soup(path).find_all(id=True)}
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -46,7 +57,7 @@ def test_links_outputs_and_weight(address, name):
         if not url.scheme:
             target = (path.parent / unquote(url.path)).resolve() if url.path else path
             assert target.exists(), link["href"]
-            assert not url.fragment or soup(target).find(id=url.fragment), link["href"]
+            assert not url.fragment or url.fragment in ids(target), link["href"]
     article = soup(path).article
     for part in article.select(".cell_output [id]"):
         assert len(article.find_all(id=part["id"])) == 1
@@ -64,54 +75,21 @@ def test_links_outputs_and_weight(address, name):
 
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_reads_well(visit, name):
-    page = visit(f"{name}.html")
-    from axe_playwright_python.sync_playwright import Axe
+    assert not faults(visit(f"{name}.html"), with_code=name.endswith("primer"))
 
-    page.evaluate(Axe().axe_script)
-    page.add_style_tag(content="* { transition: none !important }")
-    page.eval_on_selector_all(
-        ".toggle-hidden", "all => all.forEach(e => e.classList.remove('toggle-hidden'))"
-    )
-    assert not page.locator("mjx-merror, mjx-mtext[style*='red']").count()
-    assert not page.locator("article .math:not(:has(mjx-container))").count()
-    prose = page.evaluate(
-        """() => {
-            const copy = document.querySelector("article").cloneNode(true);
-            const skip = "pre, code, .math, script, style";
-            copy.querySelectorAll(skip).forEach((element) => element.remove());
-            return copy.textContent;
-        }"""
-    )
-    assert not re.findall(f".{{0,30}}(?:{RAW_MARKUP}).{{0,30}}", prose)
 
-    page.evaluate(EMPTY_THE_FORMULAS)
-    if not name.endswith("primer"):
-        # Code has the same colours everywhere, and checking each word of it is slow.
-        page.eval_on_selector_all(
-            "article pre", "all => all.forEach(e => e.textContent = e.textContent)"
-        )
-    for theme, width in [("light", 1280), ("dark", 390)]:
-        page.set_viewport_size({"width": width, "height": 900})
-        page.evaluate(f"document.documentElement.dataset.theme = '{theme}'")
-        page.evaluate(
-            "new Promise(r => requestAnimationFrame(() => setTimeout(r, 50)))"
-        )
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        faults = [
-            (
-                fault["id"],
-                fault["nodes"][0]["html"],
-                fault["nodes"][0]["failureSummary"],
-            )
-            for fault in page.evaluate(RUN_AXE)
-            if fault["impact"] in ("serious", "critical")
-        ]
-        assert not faults, theme
-    # A figure's 11-point text, drawn at 140 dots per inch, must keep 7.5 pixels.
-    scales = page.eval_on_selector_all(
-        "article figure img", "all => all.map(e => e.width / e.naturalWidth)"
+def test_each_kind_of_planted_fault_is_reported(visit):
+    page = visit("book/setup/experiments.html")
+    page.evaluate(
+        """(html) => {
+            document.querySelector("article").insertAdjacentHTML("beforeend", html);
+            return MathJax.typesetPromise();
+        }""",
+        "".join(html for html, _ in PLANTED),
     )
-    assert all(scale * 11 * 140 / 72 >= 7.5 for scale in scales)
+    found = faults(page)
+    for _, report in PLANTED:
+        assert any(re.match(report, fault, re.S) for fault in found), report
 
 
 def test_the_explorer_answers_to_the_keyboard(visit):

@@ -60,9 +60,8 @@ def read_definitions(source: str | bytes, module: str, parent: str) -> list[Defi
 
 def _drop_docstrings(tree: ast.Module) -> None:
     for node in ast.walk(tree):
-        if isinstance(node, (ast.Module, *SCOPES)):
-            if ast.get_docstring(node, clean=False) is not None:
-                del node.body[0]
+        if isinstance(node, (ast.Module, *SCOPES)) and ast.get_docstring(node):
+            del node.body[0]
 
 
 def _imports(
