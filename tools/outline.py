@@ -24,7 +24,8 @@ def outline(source: str, suffix: str) -> str:
     """The outline of a notebook or a Markdown file, in the same format."""
     if suffix != ".ipynb":
         return "\n\n".join(prose_outline(source))
-    notebook, blocks = json.loads(source), []
+    notebook = json.loads(source)
+    blocks: list[str] = []
     for cell in notebook["cells"]:
         if cell["cell_type"] == "markdown":
             blocks += prose_outline("".join(cell["source"]))

@@ -24,6 +24,7 @@ class Book:
     def __init__(self, site: Path) -> None:
         self.folder = site / "book"
         self._articles: dict[str, Tag] = {}
+        self._texts: dict[str, str] = {}
 
     @cached_property
     def _homes(self) -> dict[str, str]:
@@ -47,7 +48,7 @@ class Book:
 
     def title(self, chapter: str) -> str:
         """A chapter's number and title."""
-        return plain(self.article(chapter).select("h1")[0])
+        return plain(self.article(chapter).select("h1", limit=1)[0])
 
     def figure(self, request: str) -> Tag:
         """A figure with its number. The slide's title does the work of the caption.
@@ -113,14 +114,16 @@ class Book:
     def says(self, chapter: str, words: str) -> bool:
         """Whether a chapter has these words, and not as part of a longer number."""
         whole = rf"(?<![\d.]){re.escape(words)}(?!\.?\d)"
-        return bool(re.search(whole, self.article(chapter).get_text()))
+        if chapter not in self._texts:
+            self._texts[chapter] = self.article(chapter).get_text()
+        return bool(re.search(whole, self._texts[chapter]))
 
     def _labelled(self, label: str, kind: str) -> Tag:
         chapter = self._homes.get(label)
-        found = self.article(chapter).select(f"{kind}#{label}") if chapter else []
-        if not chapter or not found:
+        found = self.article(chapter).find(id=label) if chapter else None
+        if not chapter or not found or not found.css.match(kind):
             raise ValueError(f"the book has nothing of that kind labelled {label!r}")
-        return _excerpt(found[0], chapter)
+        return _excerpt(found, chapter)
 
 
 def embedded(content: bytes, media_type: str) -> str:

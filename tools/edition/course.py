@@ -57,9 +57,9 @@ def write_course(source: Path, site: Path, pages: list[str], address: str) -> No
             shutil.copy(file, path.parent)
 
         # A chapter that is downloaded alone has no neighbours, so it links to the site.
-        copies = {path: False}
-        if (source / f"{page}.ipynb").exists():
-            copies[site / "_sources" / f"{page}.ipynb"] = bool(address)
+        download = site / "_sources" / f"{page}.ipynb"
+        is_chapter = (source / f"{page}.ipynb").exists()
+        copies = {path: False} | ({download: True} if is_chapter and address else {})
         for destination, alone in copies.items():
             link = partial(edition_link, page, targets, address, alone)
             notebook = to_notebook(article, code, Converter(link, (site / page).parent))
@@ -69,6 +69,8 @@ def write_course(source: Path, site: Path, pages: list[str], address: str) -> No
                 notebook.cells[1:1] = [advice, set_up_cell(text, data, address)]
             name_cells(notebook)
             nbformat.write(notebook, destination)
+        if is_chapter and not address:  # With no site to link to, the two are the same.
+            shutil.copy(path, download)
 
 
 def edition_link(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import cache
 
 import nbformat
 from bs4 import BeautifulSoup, Tag
@@ -12,18 +13,29 @@ from tools.edition.markdown import Converter, classes, numbered_title, plain
 from tools.refresh import KERNEL
 
 HEADINGS = ("h1", "h2", "h3", "h4")
+SITE_ONLY = {"headerlink", "toctree-wrapper", "site-only"}
 WIDGET = "application/vnd.jupyter.widget-view+json"
 
 
+@cache
 def read_article(html: str) -> Tag:
-    """A page without its menus, and without the # that follows each heading."""
+    """A page without its menus, and without the # that follows each heading.
+
+    The edition and the slides share the result, so copy a part before altering it.
+    """
     start, end = html.index('<article class="bd-article"'), html.rindex("</article>")
     article = BeautifulSoup(html[start:end], "html.parser")
-    # Citations are by author and year, so the bibliography needs no numbers.
-    extras = "a.headerlink, .toctree-wrapper, summary, .citation > .label, .site-only"
-    for extra in article.select(extras):
+    for extra in article.find_all(is_extra):
         extra.decompose()
     return article
+
+
+def is_extra(element: Tag) -> bool:
+    """Whether only the site needs an element. A CSS selector would be far slower."""
+    kinds = classes(element)
+    if "label" in kinds and element.parent and "citation" in classes(element.parent):
+        return True  # Citations are by author and year, so entries need no numbers.
+    return element.name == "summary" or not kinds.isdisjoint(SITE_ONLY)
 
 
 def heading(block: Tag) -> str:
