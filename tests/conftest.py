@@ -1,6 +1,7 @@
 """A browser, a server for the built site, and the readers' edition.
 
 Tests that use them skip without a browser or a site, unless REQUIRE_BROWSER is set.
+They are also marked slow, which keeps them out of `make quick`.
 """
 
 import os
@@ -20,6 +21,13 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 
 def pytest_configure():
     avoid_port_clashes()  # Several workers run notebooks at once.
+
+
+@pytest.hookimpl(tryfirst=True)  # Before pytest selects by marker.
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"address", "browser", "edition"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker("slow")
 
 
 def unavailable(reason):
@@ -63,10 +71,17 @@ def browser():
         yield playwright.chromium.launch(executable_path=path)
 
 
+@pytest.fixture(scope="module")
+def profile(browser):
+    """One browser window for a module's tabs, since opening a window is slow."""
+    with browser.new_context() as context:
+        yield context
+
+
 @pytest.fixture
-def visit(browser, address):
+def visit(profile, address):
     """Open a page; the test fails on any script error or outside or failed request."""
-    page, faults = browser.new_page(), []
+    page, faults = profile.new_page(), []
 
     page.set_default_timeout(120_000)
 
@@ -85,5 +100,8 @@ def visit(browser, address):
         return page
 
     yield go
+    if page.url.startswith(address):  # The next test must not inherit a dark theme.
+        page.evaluate("localStorage.clear()")
+    profile.clear_permissions()
     page.close()
     assert not faults
