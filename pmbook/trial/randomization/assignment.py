@@ -54,8 +54,8 @@ def assign(
         A row for each subject.
     covariates : column name, list of them, or None
         The columns to match on. With None there is no matching, and each stratum is
-        one block. A column of labels may have up to 316 for 5,000 subjects, and 100 for
-        50,000; give one with more in ``within``.
+        one block. A column with hundreds of labels is slow to match on, and one with
+        over 500 may be refused; give such a column in ``within``.
     rng : int or numpy.random.Generator, optional
         A whole number is the seed. Otherwise the seed is drawn from ``rng``.
     id : column name, optional

@@ -17,8 +17,8 @@ from pmbook.trial.randomization.specification import Specification
 
 NO_GROUP = 0
 # Each label of a covariate is a coordinate, and the time to match grows with their
-# square. This limits a stratum's units times that square.
-MAX_UNITS_BY_LABELS_SQUARED = 5 * 10**8
+# square. Beyond a few hundred labels, we limit a stratum's units times that square.
+LABELS_ALWAYS_ALLOWED, MAX_UNITS_BY_LABELS_SQUARED = 500, 5 * 10**8
 
 
 @dataclass(frozen=True)
@@ -84,8 +84,9 @@ def make_units(
 
 def _check_labels(spec: Specification, widths: list[int], n_units: int) -> None:
     most = math.isqrt(MAX_UNITS_BY_LABELS_SQUARED // n_units)
+    most = max(most, LABELS_ALWAYS_ALLOWED)
     for name, n_labels in zip(spec.covariates, widths, strict=True):
-        if n_labels > max(most, 2) and spec.weights.get(name, 1):
+        if n_labels > most and spec.weights.get(name, 1):
             raise ValueError(
                 f"Column {name!r} has {n_labels:,} labels, and matching {n_units:,} "
                 f"units takes at most {most:,}. Pass within={name!r} to match inside "
