@@ -78,6 +78,7 @@ def out_of(problems):
 # The first set is marked below, with a whole class. In test_problems, the slips and
 # blanks of every set face the same tests of otter's.
 @pytest.mark.parametrize("problems", SETS[1:], ids=lambda problems: problems.path.stem)
+@pytest.mark.slow
 def test_otter_gives_the_model_answers_full_marks(problems, tmp_path):
     students = Class(tmp_path, problems, ["right"])
     students.hand_in("right.ipynb", students.answered("right", "solution"))
@@ -136,6 +137,7 @@ time.sleep(9999999)"""
     return students.mark("--seconds", "600")
 
 
+@pytest.mark.slow
 def test_each_student_gets_their_due_whatever_the_others_did(mixed):
     marks = {row["id"]: row["automatic"] for row in rows(mixed["marks"])}
     full = out_of(SETS[0])
@@ -143,6 +145,7 @@ def test_each_student_gets_their_due_whatever_the_others_did(mixed):
     assert marks == due | dict.fromkeys([*UNMARKED, None])
 
 
+@pytest.mark.slow
 def test_the_table_says_what_went_wrong(mixed):
     remarks = {row["id"]: row["remark"] for row in rows(mixed["marks"])}
     assert "stopped its kernel" in remarks["dies"]
@@ -157,6 +160,7 @@ def test_the_table_says_what_went_wrong(mixed):
         assert "Traceback" not in reason and "course_key" not in reason
 
 
+@pytest.mark.slow
 def test_what_people_typed_stays_text(mixed):
     assert rows(mixed["marks"])[0]["name"] == FORMULA
     written = rows(mixed["written answers"])
@@ -174,10 +178,12 @@ def test_what_people_typed_stays_text(mixed):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Linux only")
+@pytest.mark.slow
 def test_kernels_that_mark_together_cannot_clash_over_a_port(mixed, witness):
     assert witness.with_name("transport").read_text() == "ipc"
 
 
+@pytest.mark.slow
 def test_a_hanging_notebooks_kernel_is_stopped(mixed, witness):
     kernel = int(witness.read_text())
     assert not psutil.pid_exists(kernel) or psutil.Process(kernel).status() == "zombie"

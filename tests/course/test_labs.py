@@ -33,6 +33,7 @@ def test_no_two_labs_share_a_number_or_the_name_of_a_file():
     assert len(set(names)) == len(names), "The first cell fetches a file by its name."
 
 
+@pytest.mark.slow
 def test_the_model_answers_pass_every_check(lab):
     replies = run_all(for_instructor(lab).cells, {})
     assert replies
@@ -55,6 +56,7 @@ def slips_handed_on(cell, slips):
     return [s for s in slips if words & set(re.findall(r"^def (\w+)", s.source, re.M))]
 
 
+@pytest.mark.slow
 def test_each_slip_draws_a_hint_of_its_own_and_nothing_is_built_on_it(lab):
     opening, parts = tasks(lab.cells)
     names, first_slips = {}, []

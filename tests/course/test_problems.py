@@ -65,6 +65,7 @@ def test_the_sets_are_numbered_in_order():
 
 
 @pytest.mark.parametrize("student", CLASS)
+@pytest.mark.slow
 def test_a_model_answer_earns_its_points_and_a_slip_does_not(problems, student):
     names = give_data(problems, student)
     opening, parts = tasks(without_data(problems.cells))

@@ -199,6 +199,7 @@ def test_units_and_memory_layout_do_not_change_the_groups(power):
     assert np.array_equal(matched_groups(other, 3).groups, checked(points, 3).groups)
 
 
+@pytest.mark.slow
 def test_tied_points_get_the_same_groups_without_vector_instructions():
     script = (
         "import numpy as np; from pmbook.matching import matched_groups;"

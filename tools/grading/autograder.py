@@ -41,8 +41,11 @@ def test(env):
 
 # Otter's command, safe to run several times at once. Its folder cannot import tools.
 OTTER = f"""\
+import sys
 from runpy import run_module, run_path
 
+# jsonschema takes seconds to import this optional package, which otter does not need.
+sys.modules["rfc3987_syntax"] = None
 run_path({kernels.__file__!r})["avoid_port_clashes"]()
 run_module("otter", run_name="__main__")
 """

@@ -13,7 +13,7 @@ from tools.rebuild.definitions import Definition, read_definitions
 
 # Code with one of these words can reach a definition, or a docstring, without its name.
 REFLECTION = {
-    *("eval", "exec", "globals", "locals", "__globals__", "__getattr__"),
+    *("eval", "exec", "globals", "locals", "__globals__"),
     *("__import__", "import_module", "modules", "pkgutil", "runpy"),
     *("__subclasses__", "__init_subclass__", "metaclass"),
     *("load", "pickle", "read_pickle"),
@@ -139,7 +139,8 @@ class Search:
         if not name:  # The module itself is passed on, so any part of it may be used.
             definitions = self.modules.get(module, [])
             submodules = [m for m in self.modules if m.startswith(f"{module}.")]
-        elif not definitions and not submodules:  # An old import path, for instance.
+        elif not definitions and not submodules:
+            # An old import path, or a name that a module's __getattr__ supplies.
             self.is_complete = False
         for definition in definitions:
             self._reach(definition, attributes)

@@ -9,6 +9,7 @@ import decimal
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -49,7 +50,7 @@ class RerandomizedDesign(BlockedDesign):
     ``offsets`` has each unit's coordinates less its group's mean, in whole numbers.
     """
 
-    offsets: Ints = field(default_factory=lambda: np.zeros((0, 0), np.int64))
+    offsets: Ints = field(default_factory=partial(np.zeros, (0, 0), np.int64))
     threshold: int = 0
 
     restriction = "rerandomization"
