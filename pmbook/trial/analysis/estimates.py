@@ -16,6 +16,8 @@ from pmbook.trial.randomization.designs import Flags
 
 # The covariates are whitened, so a direction with less spread than this is rounding.
 NEGLIGIBLE = 1e-8
+# Relative to the largest outcome, noise as small as this is rounding too.
+LEAST_NOISE = 64 * np.finfo(float).eps
 
 
 class Estimate(NamedTuple):
@@ -54,9 +56,16 @@ def estimate(units: Comparison) -> Estimate:
     elif len(w) == 1:
         parts.append(_lone_block(d[0, 0], w[0], parts))
 
+    value = sum(part.value for part in parts)
+    if units.is_plain_pairs:  # Weights such as 1/6 are rounded, and a mean needs none.
+        value = np.mean(units.pair_differences(units.outcome))
+    terms = np.concatenate([part.terms for part in parts])
+    if math.hypot(*terms) * math.sqrt(len(units.block)) <= LEAST_NOISE:
+        terms = np.zeros_like(terms)
+
     return Estimate(
-        float(scale * sum(part.value for part in parts)),
-        scale * np.concatenate([part.terms for part in parts]),
+        float(scale * value),
+        scale * terms,
         _satterthwaite([part.se**2 for part in parts], [part.df for part in parts]),
         " and ".join(part.method for part in parts),
         any(part.is_adjusted for part in parts),
