@@ -28,7 +28,7 @@ class Estimate(NamedTuple):
     df: float
     method: str
     is_adjusted: bool = False
-    # Whether an arm's regression had to predict at covariates that it cannot reach.
+    # Whether a regression had to predict at covariates that it cannot reach.
     extrapolates: bool = False
 
     @property
@@ -128,6 +128,11 @@ def _inverse(matrix: Floats) -> tuple[Floats, int]:
     return (right[kept].T / lengths[kept]) @ left[:, kept].T, int(kept.sum())
 
 
+def _is_missed(imbalance: Floats) -> bool:
+    """Whether an adjustment has left more imbalance than rounding would."""
+    return bool((np.abs(imbalance) > 100 * NEGLIGIBLE).any())
+
+
 def _within_blocks(units: Comparison, is_large: Flags) -> Estimate:
     """Neyman's variance. With covariates it is Lin's estimate, with the HC2 variance.
 
@@ -161,7 +166,7 @@ def _within_blocks(units: Comparison, is_large: Flags) -> Estimate:
         values.append(float(coefficients @ units.values[chosen, 0]))
         # They should carry the arm's covariates to the means of the whole blocks.
         missed = coefficients @ units.values[chosen, 1:] - weights @ whole
-        extrapolates |= bool((np.abs(missed) > 100 * NEGLIGIBLE).any())
+        extrapolates |= _is_missed(missed)
 
         residuals = centred[:, 0] - centred[:, 1:] @ (to_slopes @ centred[:, 0])
         leverage = share + np.sum(centred[:, 1:] * to_slopes.T, axis=1)
@@ -243,7 +248,13 @@ def _fogarty(differences: Floats, w: Floats) -> Estimate | None:
     terms = w * residuals * math.sqrt(scale)
     value = float(w.sum() * coefficients @ differences[:, 0])
     method = "between groups, by Fogarty's regression"
-    return Estimate(value, terms, count - 1 - n_slopes, method, is_adjusted=True)
+    # The coefficients should cancel the covariates' differences. They cannot if some
+    # mixture of covariates differs equally in every block, as an effect would.
+    extrapolates = _is_missed(coefficients @ differences[:, 1:])
+    df = count - 1 - n_slopes
+    return Estimate(
+        value, terms, df, method, is_adjusted=True, extrapolates=extrapolates
+    )
 
 
 def _lone_block(d: float, w: float, others: list[Estimate]) -> Estimate:
