@@ -50,9 +50,12 @@ class AdaptedDesign(TrialDesign):
     def sample(self, size: int, rng: Generator) -> Ints:
         """Allocations from the design, checked, since it may be a reader's own."""
         source = f"{type(self.design).__name__}.sample({size})"
-        return require_signs(
-            self.design.sample(size, rng), source, self.design.n_subjects
-        )
+        W = require_signs(self.design.sample(size, rng), source, self.design.n_subjects)
+        if len(W) != size:
+            raise ValueError(
+                f"{source} has shape {W.shape}; return {size} allocations, one per row."
+            )
+        return W
 
     def can_draw(self, w: Ints) -> bool:
         """Whether w is in the list, or failing that, has arms of the design's sizes."""
