@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import pmbook
+from pmbook._old_paths import OLD_PATHS
 
 ROOT = Path(__file__).parents[1]
 # The names of release 1.0.0 that left their modules, by the module that defined them.
@@ -30,6 +31,17 @@ MOVED = {
     "tails": "QUANTILE_TOLERANCE tail_probability tail_quantile",
     "trial": "assign",
 }
+# The public names of trial/, by the module that defined them before it had folders.
+MOVED_IN_TRIAL = {
+    "analysis": "analyze",
+    "assignment": "assign",
+    "auditing": "Audit audit",
+    "balance": "balance_table",
+    "intervals": "proportions_interval",
+    "joining": "join_outcomes",
+    "planning": "Plan plan",
+    "result": "Analysis",
+}
 
 
 def python(*arguments, folder):
@@ -46,15 +58,36 @@ def test_a_name_is_still_where_it_was_defined(old):
     assert not hasattr(module, "a_name_that_never_was")
 
 
-def test_an_old_path_works_as_a_programs_first_import():
-    program = "from pmbook.analysis import analyze; print(analyze.__name__)"
-    assert python("-c", program, folder=ROOT).strip() == "analyze"
+@pytest.mark.parametrize("old", MOVED_IN_TRIAL)
+def test_a_name_of_trial_is_still_where_it_was_defined(old):
+    module = import_module(f"pmbook.trial.{old}")
+    assert getattr(pmbook.trial, old) is module
+    for name in MOVED_IN_TRIAL[old].split():
+        assert getattr(module, name) is getattr(pmbook.trial, name)
 
 
-def test_a_pickle_that_names_an_old_path_loads():
-    assert pickle.loads(b"cpmbook.analysis\nAnalysis\n.") is pmbook.Analysis
+def test_every_old_path_is_tested():
+    assert set(OLD_PATHS) <= {*MOVED, *(f"trial.{old}" for old in MOVED_IN_TRIAL)}
 
 
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [
+        ("analysis", "analyze"),
+        pytest.param("trial.assignment", "assign", marks=pytest.mark.slow),
+    ],
+)
+def test_an_old_path_works_as_a_programs_first_import(path, name):
+    program = f"from pmbook.{path} import {name}; print({name}.__name__)"
+    assert python("-c", program, folder=ROOT).strip() == name
+
+
+@pytest.mark.parametrize("path", [b"pmbook.analysis", b"pmbook.trial.result"])
+def test_a_pickle_that_names_an_old_path_loads(path):
+    assert pickle.loads(b"c" + path + b"\nAnalysis\n.") is pmbook.Analysis
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_install_holds_every_module(tmp_path, route):
     source, target = tmp_path / "source", tmp_path / "installed"

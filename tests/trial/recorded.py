@@ -27,10 +27,19 @@ MORE_DESIGNS = {
 ALL_DESIGNS = DESIGNS | MORE_DESIGNS
 # The tests of the smallest trials are exact, and those of the others are sampled.
 SIZES = [27, 62, 215]
-FIELDS = (
-    "estimate standard_error p_value interval n_pairs exact interval_method compare "
-    "n_groups n_subjects degrees_of_freedom"
-).split()
+FIELDS = [
+    "estimate",
+    "standard_error",
+    "p_value",
+    "interval",
+    "n_pairs",
+    "exact",
+    "interval_method",
+    "compare",
+    "n_groups",
+    "n_subjects",
+    "degrees_of_freedom",
+]
 
 
 def or_refusal(call, *arguments, **keywords):

@@ -8,10 +8,12 @@ import pytest
 from scipy import special, stats
 
 from pmbook import Analysis, analyze
-from pmbook.trial import analysis
-from pmbook.trial.intervals import proportions_interval
+from pmbook.trial import proportions_interval
+from tests.trial.trials import codes
 
 MAIZE = [49, -67, 8, 16, 6, 23, 28, 41, 14, 29, 56, 24, 75, 60, -48]
+# A short test, for results that hardly depend on it: warnings and 0/1 intervals.
+FEW = 199
 
 
 def trial(treated, control=0):
@@ -31,13 +33,7 @@ def counted(d):
 
 
 def warns(result):
-    return any("may be too short" in note for note in result.notes)
-
-
-@pytest.fixture
-def few_draws(monkeypatch):
-    """Shorten the sampled test, on which neither warnings nor 0/1 intervals depend."""
-    monkeypatch.setattr(analysis, "DRAWS", 199)
+    return "short_interval" in codes(result)
 
 
 def test_darwins_maize():
@@ -96,7 +92,7 @@ def test_a_sampled_p_value_counts_the_observed_assignment():
 def test_too_few_pairs_for_an_interval(n):
     result = analyze(trial(MAIZE[:n]), "y")
     assert result.interval == (-np.inf, np.inf)
-    assert "at least 6 pairs" in repr(result)
+    assert codes(result) == ["unbounded_interval"] and "6 pairs" in result.notes[0]
 
 
 def test_equal_differences_are_flagged():
@@ -105,15 +101,24 @@ def test_equal_differences_are_flagged():
     assert "same difference" in result.notes[0] and warns(result)
 
 
+@pytest.mark.parametrize("n", [6, 7, 13])
+@pytest.mark.parametrize("difference", [1, 3, 0.1])
+def test_rounding_is_not_taken_for_noise(n, difference):
+    result = analyze(trial([difference] * n), "y")
+    assert result.estimate == np.mean([difference] * n)
+    assert result.standard_error == 0 and np.isnan(result.t_p_value)
+
+
 def test_losses_are_reported_and_the_rest_is_used():
     table = trial(MAIZE).astype({"pair": float, "y": float})
     table.loc[0, "y"], table.loc[1, "arm"] = np.nan, "control"
     table.loc[30], table.loc[31] = [np.nan, "control", 9], [4, "control", 9]
     result = analyze(table.drop(index=2), "y")
     assert (result.n_pairs, result.p_value) == (11, counted(MAIZE[4:]))
-    for note in ("unpaired: 1 of 31", "3 of the pairs (2, 3, 4)", "1 of the pairs (1)"):
-        assert note in repr(result)
-    assert "describes the pairs that remain" in repr(result)
+    notes = {note.code: note for note in result.notes}
+    assert "1 of 31" in notes["ungrouped"]
+    assert "(2, 3, 4)" in notes["broken_group"] and "(1)" in notes["missing_outcome"]
+    assert "attrition" in notes
 
 
 def test_retyped_labels_and_yes_no_outcomes():
@@ -127,7 +132,7 @@ def test_retyped_labels_and_yes_no_outcomes():
     [
         (trial([1, 2]).drop(columns="pair"), {}, "pair and arm"),
         (trial([1, 2]).rename(columns={"y": "Y"}), {}, "nearest is 'Y'"),
-        (trial([1, 2]).replace("control", "placebo"), {}, "'placebo' in row 3"),
+        (trial([1, 2]).replace("control", "sham"), {}, "'sham' in row 3"),
         (trial([1, "died"]), {}, "'died' in row 2"),
         (trial(["good", "bad"], "bad"), {}, "recode"),
         (trial([np.nan] * 2), {}, "No pair"),
@@ -181,15 +186,20 @@ def exact_coverage(n, intervals, dependence):
     return np.sum(law * ((low <= effect) & (effect <= high)), axis=1)
 
 
-@pytest.mark.parametrize("n", [10, 12, 16, 25, 50])
-def test_exact_coverage_through_analyze(n, few_draws):
+@pytest.mark.parametrize(
+    "n", [10, 12, 16, *(pytest.param(n, marks=pytest.mark.slow) for n in (25, 50))]
+)
+def test_exact_coverage_through_analyze(n):
     counts = discordant_counts(n)
-    intervals = [analyze(events(a, b, n), "y", 0).interval for a, b in counts]
+    intervals = [
+        analyze(events(a, b, n), "y", 0, n_resamples=FEW).interval for a, b in counts
+    ]
     assert intervals == [proportions_interval(a, b, n, 0.95) for a, b in counts]
     for dependence in (0, 0.5, 1):
         assert exact_coverage(n, intervals, dependence).min() >= 0.93
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dependence", [0, 1])
 def test_exact_coverage_at_every_size(dependence):
     for n in range(10, 101):
@@ -255,7 +265,7 @@ def test_one_event_in_a_control_does_not_rule_out_harm():
     assert result.interval[0] < -0.04 and result.interval[1] > 0.02
     assert "(paired proportions)" in repr(result)
     assert "differ in 1 of the 100 pairs" in result.notes[0]
-    assert "as a count can, the interval may be too short" in result.notes[0]
+    assert result.notes[0].code == "short_interval"
 
 
 @pytest.mark.parametrize("dtype", [None, object, "category"])
@@ -272,8 +282,9 @@ def test_every_way_to_write_0_and_1_gives_the_same_result(codes, dtype):
 def test_notes_on_the_inverted_test_stay_off_a_0_1_interval(a, b, n):
     result = analyze(events(a, b, n), "y")
     assert -1 <= result.interval[0] < result.interval[1] <= 1
-    for words in ("unbounded", "same difference", "same for everyone", "recode"):
-        assert words not in repr(result)
+    assert not {"unbounded_interval", "two_values"} & set(codes(result))
+    # Equal differences are no reason for doubt here, though few discordant pairs are.
+    assert codes(result).count("short_interval") == (a + b == 0)
 
 
 @pytest.mark.parametrize(("no", "yes"), [(1, 2), (0, 100), (-1, 1)])
@@ -281,7 +292,7 @@ def test_two_other_values_keep_the_inverted_test_and_get_advice(no, yes):
     table = events(2, 1, 12)
     result = analyze(table.assign(y=np.where(table["y"], yes, no)), "y")
     assert result.interval_method == "inverted test" and warns(result)
-    assert f"only the values {no} and {yes}" in result.notes[-1]
+    assert codes(result)[-1] == "two_values" and f"{no} and {yes}" in result.notes[-1]
 
 
 def test_a_subject_who_is_left_out_can_show_that_the_outcome_is_a_count():
@@ -298,7 +309,7 @@ def test_a_disagreement_about_zero_is_noted_exactly_when_there_is_one():
         result = analyze(events(a, b, 12), "y", level=level)
         rejects = a + b > 0 and stats.binomtest(a, a + b).pvalue <= 1 - level + 1e-12
         excludes = result.interval[0] > 0 or result.interval[1] < 0
-        assert ("different questions" in repr(result)) == (rejects != excludes)
+        assert ("disagreement" in codes(result)) == (rejects != excludes)
         if excludes and not rejects:
             assert "excludes zero, but the test does not reject" in repr(result)
         seen.add((bool(rejects), excludes))
@@ -308,6 +319,7 @@ def test_a_disagreement_about_zero_is_noted_exactly_when_there_is_one():
 def test_the_test_can_also_reject_while_the_interval_holds_zero():
     result = analyze(events(8, 0, 200), "y", 0, level=0.99)
     assert result.p_value < 0.01 and result.interval[0] < 0
+    assert codes(result)[-1] == "disagreement"
     assert "includes zero, but the test rejects at 1%" in result.notes[-1]
 
 
@@ -338,21 +350,25 @@ def test_an_unbounded_interval_is_never_called_too_short():
     assert not warns(analyze(trial([0, 0, 0, 1, 50]), "y"))
 
 
-def test_normal_differences_seldom_bring_a_warning(few_draws):
+@pytest.mark.slow
+def test_normal_differences_seldom_bring_a_warning():
     samples = np.random.default_rng(0).normal(size=(300, 25))
-    assert np.mean([warns(analyze(trial(d), "y", 0)) for d in samples]) < 0.07
+    results = [analyze(trial(d), "y", 0, n_resamples=FEW) for d in samples]
+    assert np.mean([warns(result) for result in results]) < 0.07
 
 
-@pytest.mark.parametrize("world", ["sparse counts", "lognormal effects"])
-def test_most_intervals_that_miss_carry_a_warning(world, few_draws):
+@pytest.mark.slow
+@pytest.mark.parametrize("scenario", ["sparse counts", "lognormal effects"])
+def test_most_intervals_that_miss_carry_a_warning(scenario):
     rng, size = np.random.default_rng(1), (400, 25)
-    if world == "sparse counts":
+    if scenario == "sparse counts":
         treated = 3 * rng.poisson(0.1, size)
         control, effect = 3 * rng.poisson(0.05, size), 0.15
     else:
         treated = rng.lognormal(0, 1.5, size)
         control, effect = np.zeros(size), np.exp(1.5**2 / 2)
-    results = [analyze(trial(*y), "y", 0) for y in zip(treated, control, strict=True)]
+    tables = map(trial, treated, control)
+    results = [analyze(table, "y", 0, n_resamples=FEW) for table in tables]
     misses = [r for r in results if not r.interval[0] <= effect <= r.interval[1]]
     assert len(misses) > 25
     assert np.mean([warns(result) for result in misses]) > 0.8

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 from pmbook import analyze, assign, audit, join_outcomes, read_subjects, save_assignment
 from pmbook.trial.randomization import units
-from tests.trial.trials import DESIGNS, people
+from tests.trial.trials import DESIGNS, LEFT_OVER, codes, people
 
 DATA = Path(__file__).parents[1] / "data"
 
@@ -37,6 +37,7 @@ def swapped(table):
     return table
 
 
+@LEFT_OVER
 @pytest.mark.parametrize("name", DESIGNS)
 def test_a_sorted_and_saved_table_passes_and_keeps_its_record(name, tmp_path):
     table = shuffled(assigned(name))
@@ -49,6 +50,7 @@ def test_a_sorted_and_saved_table_passes_and_keeps_its_record(name, tmp_path):
     assert version == ("1" if name.startswith("pairs") else "2")
 
 
+@LEFT_OVER
 @pytest.mark.parametrize("name", DESIGNS)
 def test_alterations_are_found(name):
     table = shuffled(assigned(name))
@@ -133,21 +135,33 @@ def with_outcome(table):
     return table.assign(y=np.random.default_rng(0).normal(size=len(table)))
 
 
+def analysed(table):
+    """An analysis with a short test, on which the notes on the table do not depend."""
+    return analyze(table, "y", 0, n_resamples=99)
+
+
+def notes(table, code):
+    """The text of the analysis's notes that have this code."""
+    return " ".join(note for note in analysed(table).notes if note.code == code)
+
+
 @pytest.mark.parametrize("age", [lambda table: table, first_format])
 def test_an_analysis_reports_a_vanished_pair_and_swapped_arms(age):
     table = with_outcome(age(assigned("pairs")))
-    notes = analyze(table[~table["pair"].isin([4])], "y").notes
-    assert "Left out, as all their rows are gone: 1 of the pairs (4)." in notes
-    assert any("arm disagrees" in note for note in analyze(swapped(table), "y").notes)
-    assert not any("disagrees" in note for note in analyze(shuffled(table), "y").notes)
+    assert "1 of the pairs (4)" in notes(
+        table[~table["pair"].isin([4])], "missing_rows"
+    )
+    assert "The arm" in notes(swapped(table), "record_mismatch")
+    assert "record_mismatch" not in codes(analysed(shuffled(table)))
 
 
 def test_an_analysis_names_who_is_gone_from_a_block():
     table = with_outcome(assign(people(), None, 0, within="site", id="id"))
     table.loc[5, "y"] = np.nan
-    notes = " ".join(analyze(table.iloc[1:], "y", 0).notes)
-    assert f"1 of the 121 subjects ({table.loc[0, 'id']})" in notes
-    assert "for a missing outcome: 1 subject (" in notes and "can be biased" in notes
+    rest, gone = table.iloc[1:], table.loc[0, "id"]
+    assert f"1 of the 121 subjects ({gone})" in notes(rest, "missing_rows")
+    assert "1 subject (" in notes(rest, "missing_outcome")
+    assert "attrition" in codes(analysed(rest))
 
 
 def test_results_are_joined_by_id_and_the_record_is_kept():
@@ -202,7 +216,7 @@ def test_clusters_without_their_record_or_as_means():
     means = table.groupby(["ward", "pair", "arm"], as_index=False, dropna=False)[
         "y"
     ].mean()
-    assert not any("Gone" in note for note in analyze(means, "y").notes)
+    assert "missing_rows" not in codes(analysed(means))
     table.attrs.clear()
     with pytest.raises(ValueError, match="cluster="):
         analyze(table, "y")
@@ -218,7 +232,36 @@ def test_identical_rows_in_a_cluster_are_not_one_subject():
 def test_a_row_that_leaves_plain_pairs_is_reported_once():
     table = with_outcome(assigned("pairs"))
     in_pair, unpaired = table["pair"].isin([4]).idxmax(), table["pair"].isna().idxmax()
-    for row, words in ((in_pair, "as broken"), (unpaired, "Gone from the table")):
-        notes = analyze(table.drop(index=row), "y").notes
-        (note,) = [note for note in notes if "broken" in note or "Gone" in note]
-        assert words in note
+    for row, code in ((in_pair, "broken_group"), (unpaired, "missing_rows")):
+        found = codes(analysed(table.drop(index=row)))
+        assert [c for c in found if c in ("broken_group", "missing_rows")] == [code]
+
+
+@pytest.mark.parametrize("name", ["pairs", "strata"])
+@pytest.mark.parametrize("edited", [["age"], ["kg"], ["age", "kg"]])
+def test_an_audit_of_a_saved_table_names_just_the_edited_columns(
+    name, edited, tmp_path
+):
+    covariates, options = DESIGNS[name]
+    save_assignment(
+        assign(people(40), covariates, 5, **options), tmp_path / "trial.xlsx"
+    )
+    table = shuffled(read_subjects(tmp_path / "trial.xlsx"))
+    table.loc[7, edited] += 1
+    subjects = audit(table).checks[0]
+    assert subjects.passed is False
+    assert [column for column in table if repr(column) in subjects.detail] == edited
+
+
+@pytest.mark.parametrize("heading", ["ID", "Id", " id "])
+def test_results_may_head_the_id_in_another_case(heading):
+    table = assigned("pairs by id")
+    results = shuffled(pd.DataFrame({heading: table["id"], "y": 2 * table["kg"]}))
+    for given in (results, results.set_index(heading)):
+        assert_frame_equal(join_outcomes(table, given), table.assign(y=2 * table["kg"]))
+
+
+def test_two_headings_that_could_be_the_id_are_not_guessed_between():
+    table = assigned("pairs by id")
+    with pytest.raises(ValueError, match="no column 'id'"):
+        join_outcomes(table, pd.DataFrame({"ID": table["id"], "Id": table["id"]}))

@@ -23,6 +23,7 @@ from tests.trial.test_auditing import (
     assigned,
     failures,
     first_format,
+    notes,
     shuffled,
     swapped,
     with_outcome,
@@ -32,10 +33,6 @@ from tests.trial.trials import people
 
 def passes_in_full(table):
     return all(check.passed for check in audit(table).checks)
-
-
-def notes(table):
-    return " ".join(analyze(with_outcome(table), "y", 0).notes)
 
 
 def test_a_number_keeps_its_key_when_a_spreadsheet_rounds_it():
@@ -126,20 +123,20 @@ def test_a_small_first_format_table_is_never_accused_for_a_shuffle(count):
 
 
 def test_an_analysis_names_a_subject_whose_place_another_took():
-    table = assigned("pairs by id")
+    table = with_outcome(assigned("pairs by id"))
     gone, table.loc[0, "id"] = table.loc[0, "id"], "new"
-    assert f"1 of the 121 subjects ({gone})" in notes(table)
-    assert "perhaps not randomized: 1 row (1)" in notes(table)
+    assert f"1 of the 121 subjects ({gone})" in notes(table, "missing_rows")
+    assert "perhaps not randomized: 1 row (1)" in notes(table, "unknown_rows")
 
 
 def test_an_analysis_says_when_it_cannot_check_the_arms():
-    assert "not checked against the record" in notes(assigned("pairs")[["pair", "arm"]])
+    assert notes(with_outcome(assigned("pairs")[["pair", "arm"]]), "not_checked")
 
 
 def test_a_record_from_another_design_is_named_as_the_cause():
     table = assigned("pairs").rename(columns={"pair": "block"})
     with pytest.raises(ValueError, match=r"attrs\.clear"):
-        notes(table)
+        analyze(with_outcome(table), "y")
 
 
 def test_results_do_not_fill_a_gap_that_was_matched_on():

@@ -14,9 +14,10 @@ from scipy.spatial.distance import cdist, pdist
 
 from pmbook import assign, imbalance, whiten
 from pmbook.trial.randomization.distances import coordinates
-from tests.trial.trials import DESIGNS, THREE_ARMS, TWO_TO_ONE, people
+from tests.trial.trials import DESIGNS, LEFT_OVER, THREE_ARMS, TWO_TO_ONE, people
 
 
+@LEFT_OVER
 @pytest.mark.parametrize("name", DESIGNS)
 def test_groups_respect_the_design_and_the_record_repeats_it(name):
     covariates, options = DESIGNS[name]
@@ -108,6 +109,7 @@ for seed in range(12):
 """
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_arms_on_another_processor():
     def arms(**settings):
         command, root = [sys.executable, "-c", TIED_TABLES], Path(__file__).parents[2]

@@ -1,6 +1,6 @@
 """Estimates, standard errors and tests, against published values and enumeration."""
 
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,8 @@ import pytest
 from scipy import stats
 
 from pmbook import analyze, assign, imbalance
-from pmbook.trial import analysis, intervals
-from tests.benchmarks import coverage, coverage_worlds
-from tests.trial.trials import DESIGNS, people
-
-
-def arms(treated):
-    return np.where(treated, "treatment", "control")
+from pmbook.trial.analysis.intervals import TDistribution
+from tests.trial.trials import DESIGNS, LEFT_OVER, arms, every_allocation, people
 
 
 def summary(result):
@@ -67,7 +62,7 @@ def test_iron_in_peru(arm, estimatr):
         for z in stats.zscore(np.arange(n), ddof=1)
     ]
     table = pd.DataFrame(rows, columns=["block", "arm", "y"])
-    result = analyze(table, "y", 0, compare=(arm, 3))
+    result = analyze(table, "y", 0, compare=(arm, 3), n_resamples=99)
     assert summary(result) == pytest.approx(estimatr, abs=1e-6)
 
 
@@ -108,7 +103,8 @@ def test_agrees_with_estimatr(treated, block, options, estimatr):
     # The values are from difference_in_means and lm_lin in estimatr 1.0.0.
     table = formula_table()
     table = table.assign(arm=arms(table.eval(treated)), block=table.eval(block))
-    assert summary(analyze(table, "y", 0, **options)) == pytest.approx(estimatr)
+    result = analyze(table, "y", 0, block="block", n_resamples=99, **options)
+    assert summary(result) == pytest.approx(estimatr)
 
 
 def test_one_block_gives_welchs_interval_and_scipys_exact_test():
@@ -121,14 +117,6 @@ def test_one_block_gives_welchs_interval_and_scipys_exact_test():
         (y[:4], y[4:]), lambda a, b: abs(a.mean() - b.mean()), alternative="greater"
     )
     assert result.exact and result.p_value == pytest.approx(scipy.pvalue)
-
-
-def every_allocation(blocks):
-    """Each way to treat k of n in every block (n, k)."""
-    ways = [
-        [np.isin(range(n), c) for c in combinations(range(n), k)] for n, k in blocks
-    ]
-    return [np.concatenate(parts) for parts in product(*ways)]
 
 
 @pytest.mark.parametrize(
@@ -177,14 +165,15 @@ def test_with_no_effect_the_p_value_is_exactly_uniform(options):
     assert sorted(p) == pytest.approx(np.arange(1, 61) / 60)
 
 
-def test_a_sampled_test_agrees_with_the_exact_one(monkeypatch):
+def test_a_sampled_test_agrees_with_the_exact_one():
     table = formula_table().iloc[:20]
     table = table.assign(arm=arms(table["i"] % 3 == 0), block=table["i"] // 8)
     exact = analyze(table, "y").p_value
-    monkeypatch.setattr(analysis.redraws, "can_enumerate", lambda *_: False)
-    sampled = analyze(table, "y", 0)
-    assert not sampled.exact
-    assert abs(sampled.p_value - exact) < 4 * np.sqrt(exact * (1 - exact) / 99_999)
+    # Any number below that of the design's allocations is sampled.
+    sampled = [analyze(table, "y", seed, n_resamples=2_000) for seed in range(50)]
+    assert not any(result.exact for result in sampled)
+    mean = np.mean([result.p_value for result in sampled])
+    assert abs(mean - exact) < 4 * np.sqrt(exact * (1 - exact) / 100_000)
 
 
 @pytest.mark.parametrize("lost", [[], [3]])
@@ -204,21 +193,20 @@ def test_a_rerandomized_trial_is_tested_by_its_own_rule(lost):
     assert result.p_value == by_hand and "rerandomization" in result.method
 
 
+@LEFT_OVER
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.parametrize("adjust", [None, ["kg"]])
-def test_every_design_finds_a_plain_effect_in_any_order_of_rows(
-    name, adjust, monkeypatch
-):
-    monkeypatch.setattr(analysis, "DRAWS", 999)
+def test_every_design_finds_a_plain_effect_in_any_order_of_rows(name, adjust):
     covariates, options = DESIGNS[name]
     table = assign(people(), covariates, 2, **options)
     arm = "high" if "high" in set(table["arm"]) else "treatment"
     noise = np.random.default_rng(0).normal(size=len(table))
     table["y"] = table["kg"] / 9 + 3 * (table["arm"] == arm) + noise
-    result = analyze(table, "y", 0, compare=(arm, "control"), adjust=adjust)
+    keywords = {"compare": (arm, "control"), "adjust": adjust, "n_resamples": 999}
+    result = analyze(table, "y", 0, **keywords)
     assert abs(result.estimate - 3) < 4 * result.standard_error < 2.5
     assert result.p_value < 0.02 and "average effect" in result.estimand
-    again = analyze(table.iloc[::-1], "y", 0, compare=(arm, "control"), adjust=adjust)
+    again = analyze(table.iloc[::-1], "y", 0, **keywords)
     assert (*summary(again), again.p_value) == pytest.approx(
         (*summary(result), result.p_value)
     )
@@ -226,7 +214,7 @@ def test_every_design_finds_a_plain_effect_in_any_order_of_rows(
 
 def test_no_events_still_give_an_interval_of_some_width():
     table = assign(people(120), None, 0).assign(y=0)
-    low, high = analyze(table, "y", 0).interval
+    low, high = analyze(table, "y", 0, n_resamples=99).interval
     # By the rule of three, a rate of 3 in 60 is just compatible with seeing none.
     assert -low == high == pytest.approx(3 / 60, rel=0.1)
 
@@ -287,8 +275,9 @@ def test_the_padded_interval_covers_rare_events_in_unequal_arms(counts):
         parts = rates * (1 - rates) / (counts - 1)
         spread = np.sum(parts**2 / (counts - 1))
         welch = parts.sum() ** 2 / spread if spread else counts.sum() - 2
-        arguments = rates[0] - rates[1], parts.sum() ** 0.5, welch, 0.95
-        ends.append(intervals.padded_t_interval(*arguments, events, counts))
+        estimate = rates[0] - rates[1]
+        t = TDistribution(estimate, estimate, parts.sum() ** 0.5, welch)
+        ends.append(t.padded(events, counts).interval(0.95))
     low, high = np.transpose(ends)
     for mean_events in product([0.1, 1, 2, 2.6, 3.2, 5, 8], repeat=2):
         rates = mean_events / counts
@@ -308,48 +297,9 @@ def test_the_padded_interval_covers_rare_events_in_unequal_arms(counts):
         (30, lambda z: 0 * z + 7, "no noise"),
     ],
 )
-def test_when_a_t_interval_is_doubted(n_treated, outcome, reason, monkeypatch):
-    monkeypatch.setattr(analysis, "DRAWS", 199)
+def test_when_a_t_interval_is_doubted(n_treated, outcome, reason):
     y = outcome(np.random.default_rng(4).normal(size=60))
     table = pd.DataFrame({"block": 1, "arm": arms(np.arange(60) < n_treated), "y": y})
-    doubts = [note for note in analyze(table, "y", 0).notes if "too short" in note]
+    notes = analyze(table, "y", 0, n_resamples=199).notes
+    doubts = [note for note in notes if note.code == "short_interval"]
     assert [reason in note for note in doubts] == ([True] if reason else [])
-
-
-@pytest.mark.parametrize("design", coverage_worlds.DESIGNS)
-def test_the_coverage_study_analyses_as_analyze_does(design, monkeypatch):
-    draws, rng = 1999, np.random.default_rng(5)
-    monkeypatch.setattr(analysis, "DRAWS", draws)
-    enrolment = coverage.Enrolment(design, 12, rng, trials=1)
-    covariates, options, _ = coverage_worlds.DESIGNS[design]
-    subjects = enrolment.subjects.reset_index(names="id")
-    table = assign(subjects, covariates, 6, id="id", **options)
-    arm = table.groupby("unit")["arm"].first().map(list(enrolment.scheme.arms).index)
-    trial = coverage.Trial(enrolment, arm.to_numpy(), rng, draws)
-
-    for world, adjust in product(["skewed", "common 0/1"], [None, coverage_worlds.X]):
-        control, treated = enrolment.outcomes[world]
-        table["y"] = np.where(table["arm"] == "treatment", treated.T, control.T)[0]
-        full = analyze(table, "y", 0, compare=("treatment", "control"), adjust=adjust)
-        _, short = trial.analyse(world, 0, bool(adjust))
-        assert short.interval_method == full.interval_method
-        # The two routes redraw independently, so only what is not sampled is equal.
-        slack = full.standard_error / 2 if "inverted" in full.interval_method else 1e-9
-        assert short.interval == pytest.approx(full.interval, abs=slack)
-        p = (short.p_value + full.p_value) / 2
-        assert abs(short.p_value - full.p_value) <= 4 * np.sqrt(2 * p / draws)
-        assert trial.verdict(world, 0, bool(adjust)).warns == (
-            "too short" in repr(full)
-        )
-        assert trial.notes_sizes == any("differ much" in note for note in full.notes)
-
-
-@pytest.mark.parametrize("design", coverage_worlds.DESIGNS)
-def test_size_and_coverage_of_each_design(design):
-    trials, rng = 300, np.random.default_rng(7)
-    names = ["no effect", "varying", "common 0/1"]
-    found = coverage.study(design, 20, rng, trials, trials, names)
-    # A sound method falls outside these counts in 1 case of 1,000 on either side.
-    fewest, most = stats.binom.ppf([0.001, 0.999], trials, 0.05) / trials
-    assert found["rejects"].dropna().between(fewest, most).tolist() == [True, True]
-    assert (1 - found["covers"] <= most + 1e-12).all()

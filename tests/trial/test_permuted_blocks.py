@@ -16,7 +16,7 @@ from tests.trial.trials import distribution
         ([2, 1], [1, 0, 1, 1, 0, 0, 0, 0], [0, 0, 0, 0, 0, 1, 2, 2]),
         ([1, 1, 1], [0, 0, 0, 0, 0], [0, 0, 1, 1, 2]),
         ([3, 2, 1], [0, 0, 0, 0, 0], [0, 0, 0, 1, 1]),
-        ([3, 2], [1, 1, 1, 1, 1, 1, 1], [0] * 7),
+        pytest.param([3, 2], [1] * 7, [0] * 7, marks=pytest.mark.slow),
         ([1, 1, 1], [1, 1, 1, 1, 2, 2], [0, 0, 0, 0, 1, 1]),
     ],
 )
@@ -24,21 +24,30 @@ def test_chances_are_the_shares_and_counts_are_as_close_as_can_be(
     shares, group, stratum
 ):
     group, stratum = np.array(group), np.array(stratum)
-    allocations = distribution(lambda integer: tuple(randomize(group, stratum, shares, integer)))
+    allocations = distribution(
+        lambda integer: tuple(randomize(group, stratum, shares, integer))
+    )
     sets = [group >= 0, *(stratum == s for s in set(stratum))]
     sets += [group == g for g in set(group) - {0}]
     for arm, share in enumerate(shares):
         expected = Fraction(share, sum(shares))
         for unit in range(len(group)):
-            assert sum(chance for d, chance in allocations.items() if d[unit] == arm) == expected
+            assert (
+                sum(chance for w, chance in allocations.items() if w[unit] == arm)
+                == expected
+            )
         for chosen in sets:
-            counts = {int(np.sum(np.array(d)[chosen] == arm)) for d in allocations}
-            assert all(abs(count - expected * int(chosen.sum())) < 1 for count in counts)
+            counts = {int(np.sum(np.array(w)[chosen] == arm)) for w in allocations}
+            assert all(
+                abs(count - expected * int(chosen.sum())) < 1 for count in counts
+            )
 
 
 def test_given_its_counts_a_blocks_arrangements_are_equally_likely():
     group = np.ones(5, int)
-    allocations = distribution(lambda integer: tuple(randomize(group, 0 * group, [1, 1], integer)))
+    allocations = distribution(
+        lambda integer: tuple(randomize(group, 0 * group, [1, 1], integer))
+    )
     assert len(allocations) == 20 and set(allocations.values()) == {Fraction(1, 20)}
 
 
@@ -58,4 +67,6 @@ def test_plain_pairs_get_the_arms_that_the_first_release_documents(seed):
     group = np.array([1, 2, 0, 1, 3, 3, 2])
     first, second, third, odd = np.random.PCG64(seed).random_raw(4) >= 2**63
     treated = [first, second, odd, not first, third, not third, not second]
-    assert (randomize(group, 0 * group, [1, 1], random_integers(seed)) == 0).tolist() == treated
+    assert (
+        randomize(group, 0 * group, [1, 1], random_integers(seed)) == 0
+    ).tolist() == treated

@@ -35,6 +35,7 @@ def test_power_is_that_of_the_t_test_where_that_is_known():
     assert (clustered.size, clustered.units) == (40, "clusters")
 
 
+@pytest.mark.slow
 def test_the_size_and_the_effect_reach_the_power():
     found = plan(SCORES, None, 0, expected=0, sd=1, effect=0.5, power=0.8)
     assert found.size == pytest.approx(128, rel=0.1)  # the textbook's 64 in each arm
@@ -42,6 +43,34 @@ def test_the_size_and_the_effect_reach_the_power():
     assert found.effect == pytest.approx(0.5, rel=0.05)
 
 
+def exact_power_for_proportions(n, control, treated):
+    """For two arms of n, where the randomization test is Fisher's exact test."""
+    a, b = np.mgrid[: n + 1, : n + 1]
+    p_values = 2 * stats.hypergeom.cdf(np.minimum(a, b), 2 * n, a + b, n)
+    chances = stats.binom.pmf(a, n, treated) * stats.binom.pmf(b, n, control)
+    return chances[p_values <= 0.05].sum()
+
+
+@pytest.mark.parametrize(("direction", "sign"), [("increase", 1), ("decrease", -1)])
+def test_the_detectable_change_in_a_rate_has_the_direction_asked_for(direction, sign):
+    found = plan(
+        SCORES, None, 0, expected=0.3, size=100, power=0.8, direction=direction
+    )
+    assert np.sign(found.effect) == sign and direction in repr(found)
+    assert is_near(found, exact_power_for_proportions(50, 0.3, 0.3 + found.effect))
+    # A change of that size the other way would be detected more or less often.
+    other_way = exact_power_for_proportions(50, 0.3, 0.3 - found.effect)
+    assert sign * (other_way - found.power) > 0.1
+
+
+def test_a_rate_in_clusters_has_the_power_of_its_design_effect():
+    wards = pd.DataFrame({"ward": np.arange(800) // 20})
+    found = plan(wards, None, 0, expected=0.425, effect=0.15, icc=0.2, cluster="ward")
+    variance_of_a_ward = 0.425 * 0.575 * (1 + 19 * 0.2) / 20
+    assert is_near(found, t_power(0.15 / np.sqrt(variance_of_a_ward / 10), 38))
+
+
+@pytest.mark.slow
 def test_power_is_that_of_the_analysis_for_an_adjusted_yes_or_no():
     rng, subjects = np.random.default_rng(0), SCORES.iloc[::2]
     chance = 0.05 + 0.15 * subjects["score"].to_numpy()
@@ -54,7 +83,17 @@ def test_power_is_that_of_the_analysis_for_an_adjusted_yes_or_no():
     assert stats.binomtest(sum(rejected), 150, found.power).pvalue > 0.001
 
 
-@pytest.mark.parametrize("name", ["strata", "triples", "rerandomized", "everything"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "strata",
+        "everything",
+        *(
+            pytest.param(name, marks=pytest.mark.slow)
+            for name in ("triples", "rerandomized")
+        ),
+    ],
+)
 def test_with_no_effect_the_power_is_the_tests_size(name):
     covariates, design = DESIGNS[name]
     extra = {"icc": 0.1, "compare": ("low", "control")} if "cluster" in design else {}
@@ -74,6 +113,8 @@ def test_with_no_effect_the_power_is_the_tests_size(name):
         ({"sd": 1, "effect": 1, "cluster": "score"}, "icc"),
         ({"sd": 1, "power": 0.8, "size": 10}, "no effect is detected"),
         ({"sd": 1, "effect": 1, "size": 10**6}, "up to 10,000"),
+        ({"sd": 1, "power": 0.8, "direction": "down"}, "direction"),
+        ({"sd": 1, "effect": 1, "direction": "decrease"}, "give -1"),
         ({"sd": 1, "effect": 1, "strata": "score"}, "no keyword 'strata'"),
     ],
 )

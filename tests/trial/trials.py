@@ -1,10 +1,12 @@
-"""Made-up subjects, and a way to list every sequence of random integers."""
+"""Made-up subjects, and ways to list every allocation and every sequence of draws."""
 
 from collections import Counter
 from fractions import Fraction
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
+import pytest
 
 THREE_ARMS = ["low", "high", "control"]
 TWO_TO_ONE = {"treatment": 2, "control": 1}
@@ -29,6 +31,8 @@ DESIGNS = {
         },
     ),
 }
+# The design with everything leaves 4 of its 40 clusters in no group, and says so.
+LEFT_OVER = pytest.mark.filterwarnings("ignore:4 of the 40 clusters")
 
 
 def people(count=121, seed=0):
@@ -44,6 +48,31 @@ def people(count=121, seed=0):
             "site": np.array(["north", "south", "west"])[ward % 3],
         }
     )
+
+
+def arms(treated):
+    return np.where(treated, "treatment", "control")
+
+
+def two_arms(treated, control):
+    arm = arms(np.arange(len(treated) + len(control)) < len(treated))
+    return pd.DataFrame({"block": 1, "arm": arm, "y": np.append(treated, control)})
+
+
+def pairs(treated, control):
+    return two_arms(treated, control).assign(pair=[*range(len(treated))] * 2)
+
+
+def codes(result):
+    return [note.code for note in result.notes]
+
+
+def every_allocation(blocks):
+    """Each way to treat k of n in every block (n, k)."""
+    ways = [
+        [np.isin(range(n), c) for c in combinations(range(n), k)] for n, k in blocks
+    ]
+    return [np.concatenate(parts) for parts in product(*ways)]
 
 
 class OutOfDraws(Exception):
