@@ -9,7 +9,14 @@ from scipy import stats
 
 from pmbook import analyze, assign, imbalance
 from pmbook.trial.analysis.intervals import TDistribution
-from tests.trial.trials import DESIGNS, LEFT_OVER, arms, every_allocation, people
+from tests.trial.trials import (
+    DESIGNS,
+    LEFT_OVER,
+    THREE_ARMS,
+    arms,
+    every_allocation,
+    people,
+)
 
 
 def summary(result):
@@ -193,6 +200,31 @@ def test_a_rerandomized_trial_is_tested_by_its_own_rule(lost):
     assert result.p_value == by_hand and "rerandomization" in result.method
 
 
+@pytest.mark.parametrize("compare", [("low", "high"), ("high", "control")])
+def test_two_of_three_rerandomized_arms_are_tested_by_the_balance_of_all(compare):
+    table = assign(people(24), ["age", "kg"], 0, arms=THREE_ARMS, accept=0.4)
+    # Each allocation has its own total of these outcomes.
+    table["y"] = 2.0 ** np.arange(24)
+    result = analyze(
+        table, "y", compare=compare, statistic=lambda y, w: y[w == 1].sum()
+    )
+
+    X = table[["age", "kg"]]
+    precision, distances = np.linalg.inv(X.cov()), {}
+    exchanged = table["arm"].replace(dict([compare, compare[::-1]]))
+    for swaps in product([False, True], repeat=8):
+        arm = np.where(np.take(swaps, table["block"] - 1), exchanged, table["arm"])
+        means = np.array([X.values[arm == a].mean(axis=0) for a in THREE_ARMS])
+        gaps = means - means.mean(axis=0)
+        total = table["y"].values[arm == compare[0]].sum()
+        distances[total] = np.sum(gaps @ precision * gaps)
+    count = len(result.null_distribution)
+    assert 1 < count < 256
+    assert set(result.null_distribution) == set(
+        sorted(distances, key=distances.get)[:count]
+    )
+
+
 @LEFT_OVER
 @pytest.mark.parametrize("name", DESIGNS)
 @pytest.mark.parametrize("adjust", [None, ["kg"]])
@@ -212,8 +244,9 @@ def test_every_design_finds_a_plain_effect_in_any_order_of_rows(name, adjust):
     )
 
 
-def test_no_events_still_give_an_interval_of_some_width():
-    table = assign(people(120), None, 0).assign(y=0)
+@pytest.mark.parametrize("cluster", [None, "ward"])
+def test_no_events_still_give_an_interval_of_some_width(cluster):
+    table = assign(people(120), None, 0, cluster=cluster).assign(y=0)
     low, high = analyze(table, "y", 0, n_resamples=99).interval
     # By the rule of three, a rate of 3 in 60 is just compatible with seeing none.
     assert -low == high == pytest.approx(3 / 60, rel=0.1)
@@ -253,6 +286,30 @@ def test_adjusting_small_blocks_is_weighted_least_squares():
     )
     _, intercept = np.polyfit(d["x"], d["y"], 1, w=np.sqrt(sizes))
     assert analyze(table, "y", adjust="x").estimate == pytest.approx(intercept)
+
+
+def test_adjusted_small_blocks_have_an_unbiased_variance_if_noise_falls_with_size():
+    table = uneven_small_blocks()
+    variance = mean_squared_se = 0
+    # The estimate is linear in the blocks' independent errors, and its squared standard
+    # error is quadratic, so their moments are sums over one block at a time.
+    for block, size in table.groupby("block").size().items():
+        rows = (table["block"] == block) & (table["arm"] == "treatment")
+        with_error = table.assign(y=rows / np.sqrt(size))
+        result = analyze(with_error, "y", 0, adjust="x", n_resamples=9)
+        variance += result.estimate**2
+        mean_squared_se += result.standard_error**2
+    assert mean_squared_se == pytest.approx(variance)
+
+
+def test_arms_that_are_alike_have_the_residual_degrees_of_freedom_of_lins_regression():
+    half = pd.DataFrame(
+        np.random.default_rng(5).normal(size=(7, 3)), columns=list("uvy")
+    )
+    table = pd.concat([half.assign(arm="treatment"), half.assign(arm="control")])
+    result = analyze(table, "y", block=False, cluster=False, adjust=["u", "v"])
+    # Each arm has an intercept and two slopes.
+    assert result.degrees_of_freedom == pytest.approx(14 - 2 * 3)
 
 
 def test_a_constant_effect_only_shifts_an_adjusted_interval():

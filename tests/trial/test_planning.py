@@ -11,9 +11,9 @@ from tests.trial.trials import DESIGNS, people
 SCORES = pd.DataFrame({"score": np.linspace(0, 3, 60)})
 
 
-def t_power(shift, freedom):
-    bar = stats.t.isf(0.025, freedom)
-    return stats.nct.sf(bar, freedom, shift) + stats.nct.sf(bar, freedom, -shift)
+def t_power(shift, df, alpha=0.05):
+    bar = stats.t.isf(alpha / 2, df)
+    return stats.nct.sf(bar, df, shift) + stats.nct.sf(bar, df, -shift)
 
 
 def is_near(found, truth):
@@ -33,6 +33,34 @@ def test_power_is_that_of_the_t_test_where_that_is_known():
     )
     assert is_near(clustered, t_power(0.5 / np.sqrt((0.2 + 0.8 / 5) / 10), 38))
     assert (clustered.size, clustered.units) == (40, "clusters")
+
+
+def test_power_is_found_at_the_stated_level():
+    found = plan(SCORES, None, 0, expected=0, sd=1, effect=0.5, level=0.8)
+    assert is_near(found, t_power(0.5 / np.sqrt(4 / 60), 58, alpha=0.2))
+
+
+def test_adjustment_takes_a_covariates_variance_out_of_the_outcome():
+    expected = 3 * SCORES["score"]
+    found = plan(SCORES, None, 0, expected=expected, sd=1, effect=0.6, adjust="score")
+    # Estimating the slope inflates the variance by a factor of (N - 3) / (N - 4).
+    assert is_near(found, t_power(0.6 / np.sqrt(4 / 60 * 57 / 56), 57))
+
+
+def test_power_is_that_of_the_arms_that_are_compared():
+    design = {
+        "arms": {"low": 1, "high": 3, "control": 2},
+        "compare": ("high", "control"),
+    }
+    found = plan(SCORES, None, 0, expected=0, sd=1, effect=0.7, **design)
+    assert is_near(found, t_power(0.7 / np.sqrt(1 / 30 + 1 / 20), 48))
+
+
+def test_a_trial_larger_than_the_table_pairs_nobody_with_their_own_copy():
+    subjects = pd.DataFrame({"score": np.arange(30)})
+    found = plan(subjects, ["score"], 0, expected="score", sd=1, effect=0.7, size=60)
+    # Neighbours differ by 1, which adds 1 to the variance of a pair's difference.
+    assert is_near(found, t_power(0.7 / np.sqrt((2 + 1) / 30), 29))
 
 
 @pytest.mark.slow
