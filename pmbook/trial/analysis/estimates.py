@@ -58,7 +58,7 @@ def estimate(units: Comparison) -> Estimate:
 
     value = sum(part.value for part in parts)
     if units.is_plain_pairs:  # Weights such as 1/6 are rounded, and a mean needs none.
-        value = np.mean(units.pair_differences(units.outcome))
+        value = float(np.mean(units.pair_differences(units.outcome)))
     terms = np.concatenate([part.terms for part in parts])
     if math.hypot(*terms) * math.sqrt(len(units.block)) <= LEAST_NOISE:
         terms = np.zeros_like(terms)
