@@ -16,6 +16,8 @@ from pmbook.trial.randomization.designs import Flags
 
 # The covariates are whitened, so a direction with less spread than this is rounding.
 NEGLIGIBLE = 1e-8
+# Relative to the largest outcome, noise as small as this is rounding too.
+LEAST_NOISE = 64 * np.finfo(float).eps
 
 
 class Estimate(NamedTuple):
@@ -26,7 +28,7 @@ class Estimate(NamedTuple):
     df: float
     method: str
     is_adjusted: bool = False
-    # Whether an arm's regression had to predict at covariates that it cannot reach.
+    # Whether a regression had to predict at covariates that it cannot reach.
     extrapolates: bool = False
 
     @property
@@ -54,9 +56,16 @@ def estimate(units: Comparison) -> Estimate:
     elif len(w) == 1:
         parts.append(_lone_block(d[0, 0], w[0], parts))
 
+    value = sum(part.value for part in parts)
+    if units.is_plain_pairs:  # Weights such as 1/6 are rounded, and a mean needs none.
+        value = float(np.mean(units.pair_differences(units.outcome)))
+    terms = np.concatenate([part.terms for part in parts])
+    if math.hypot(*terms) * math.sqrt(len(units.block)) <= LEAST_NOISE:
+        terms = np.zeros_like(terms)
+
     return Estimate(
-        float(scale * sum(part.value for part in parts)),
-        scale * np.concatenate([part.terms for part in parts]),
+        float(scale * value),
+        scale * terms,
         _satterthwaite([part.se**2 for part in parts], [part.df for part in parts]),
         " and ".join(part.method for part in parts),
         any(part.is_adjusted for part in parts),
@@ -119,6 +128,11 @@ def _inverse(matrix: Floats) -> tuple[Floats, int]:
     return (right[kept].T / lengths[kept]) @ left[:, kept].T, int(kept.sum())
 
 
+def _is_missed(imbalance: Floats) -> bool:
+    """Whether an adjustment has left more imbalance than rounding would."""
+    return bool((np.abs(imbalance) > 100 * NEGLIGIBLE).any())
+
+
 def _within_blocks(units: Comparison, is_large: Flags) -> Estimate:
     """Neyman's variance. With covariates it is Lin's estimate, with the HC2 variance.
 
@@ -152,7 +166,7 @@ def _within_blocks(units: Comparison, is_large: Flags) -> Estimate:
         values.append(float(coefficients @ units.values[chosen, 0]))
         # They should carry the arm's covariates to the means of the whole blocks.
         missed = coefficients @ units.values[chosen, 1:] - weights @ whole
-        extrapolates |= bool((np.abs(missed) > 100 * NEGLIGIBLE).any())
+        extrapolates |= _is_missed(missed)
 
         residuals = centred[:, 0] - centred[:, 1:] @ (to_slopes @ centred[:, 0])
         leverage = share + np.sum(centred[:, 1:] * to_slopes.T, axis=1)
@@ -234,7 +248,13 @@ def _fogarty(differences: Floats, w: Floats) -> Estimate | None:
     terms = w * residuals * math.sqrt(scale)
     value = float(w.sum() * coefficients @ differences[:, 0])
     method = "between groups, by Fogarty's regression"
-    return Estimate(value, terms, count - 1 - n_slopes, method, is_adjusted=True)
+    # The coefficients should cancel the covariates' differences. They cannot if some
+    # mixture of covariates differs equally in every block, as an effect would.
+    extrapolates = _is_missed(coefficients @ differences[:, 1:])
+    df = count - 1 - n_slopes
+    return Estimate(
+        value, terms, df, method, is_adjusted=True, extrapolates=extrapolates
+    )
 
 
 def _lone_block(d: float, w: float, others: list[Estimate]) -> Estimate:
