@@ -57,22 +57,7 @@ def departures(table: pd.DataFrame, trial: Trial) -> list[Note]:
     if by_id and is_unknown.any():
         unique_ids(id_column(table, record.spec.id))
 
-    notes = _vanished_groups(trial, roster.group.max())
-    # With no id, a row that cannot be placed may be a subject whose cells were edited.
-    count = len(absent) if by_id else len(roster.label) - len(table)
-    # A table of the clusters' means has lost no cluster.
-    is_summary = trial.cluster is not None and len(table) == roster.unit.max() + 1
-    # A row that leaves a pair has been reported with its pair, unless we can name it.
-    has_all_unpaired = np.sum(trial.group == NO_GROUP) >= np.sum(
-        roster.group == NO_GROUP
-    )
-    is_plain = record.spec.is_plain_pairs and not by_id
-    is_reported = (is_summary and not notes) or (is_plain and has_all_unpaired)
-    if count > 0 and not is_reported:
-        ids = f" ({listing(absent)})" if by_id else ""
-        text = f"Gone from the table: {count} of the {len(roster.label)} subjects{ids}."
-        notes.append(Note(text, "missing_rows"))
-
+    notes = _missing_rows(trial, record, roster, absent if by_id else None)
     if is_unknown.all() and not by_id:
         text = (
             "The arms were not checked against the record, since the columns that tell "
@@ -92,6 +77,32 @@ def departures(table: pd.DataFrame, trial: Trial) -> list[Note]:
             notes.append(
                 _mismatch(what, f"{counted(len(groups), 'subject')} ({where})")
             )
+    return notes
+
+
+def _missing_rows(
+    trial: Trial, record: Record, roster: Roster, absent_ids: list[str] | None
+) -> list[Note]:
+    """Notes on the groups and the subjects that are gone."""
+    notes = _vanished_groups(trial, roster.group.max())
+    n_rows, n_recorded = len(trial.arm), len(roster.arm)
+    # A table of the clusters' means has lost no cluster.
+    if trial.cluster is not None and n_rows == roster.unit.max() + 1 and not notes:
+        return []
+    if absent_ids is not None:
+        count, ids = len(absent_ids), f" ({listing(absent_ids)})"
+    else:
+        # A row that cannot be placed may be a subject whose cells were edited.
+        count, ids = n_recorded - n_rows, ""
+        # A row that leaves a pair has been reported with its pair.
+        n_unpaired = np.sum(trial.group == NO_GROUP)
+        if record.spec.is_plain_pairs and n_unpaired >= np.sum(
+            roster.group == NO_GROUP
+        ):
+            return notes
+    if count > 0:
+        text = f"Gone from the table: {count} of the {n_recorded} subjects{ids}."
+        notes.append(Note(text, "missing_rows"))
     return notes
 
 

@@ -5,15 +5,22 @@ from typing import Any
 
 import pandas as pd
 
-from pmbook.tables import id_column
 from pmbook.trial.messages import Note
 from pmbook.trial.randomization.departures import departures
-from pmbook.trial.randomization.lost_clusters import refuse_lost_clusters
+from pmbook.trial.randomization.lost_clusters import (
+    refuse_lost_clusters,
+    refuse_repeated_subjects,
+)
 from pmbook.trial.randomization.merged_groups import (
     refuse_merged_blocks,
     refuse_overfull_groups,
 )
 from pmbook.trial.randomization.table import Stated, Trial, read_columns
+
+# The notes which show that a record may have been made for other rows.
+DOUBTS = ("unknown_rows", "not_checked", "record_mismatch")
+# What reset_index() and read_csv() call an index that had no name.
+FORMER_INDEXES = ("index", "level_1", "Unnamed: 0")
 
 
 def read_trial(
@@ -22,27 +29,44 @@ def read_trial(
     """The trial, and notes on where the table departs from its record.
 
     What neither the record nor the caller states is assumed. If the table's other
-    columns contradict the assumption, that is an error.
+    columns contradict the assumption, that is an error. pandas may keep a record after
+    the rows have changed, so a record that they do not match is checked likewise.
     """
     trial = read_columns(table, stated)
-    if trial.record is None and stated.design is None:
-        assumes_subjects = stated.cluster is None and trial.cluster is None
-        assumes_blocks = stated.block is None and trial.kind == "block"
-        columns = _other_columns(table, [*outcomes, *trial.columns])
-        if assumes_subjects:
-            refuse_lost_clusters(columns, trial)
-        if assumes_blocks:
-            refuse_merged_blocks(columns, table.index, trial, trial.columns[0])
+    notes = departures(table, trial)
+    has_roster = trial.record is not None and trial.record.roster is not None
+    is_confirmed = has_roster and not any(note.code in DOUBTS for note in notes)
+    if is_confirmed or stated.design is not None:
+        return trial, notes
+
+    columns = _other_columns(table, [*outcomes, *trial.blocks, trial.arm_column])
+    if stated.cluster is not False:
+        refuse_repeated_subjects(columns, trial)
+    if stated.cluster is None and trial.cluster is None:
+        refuse_lost_clusters(columns, trial)
+    if trial.record is None and stated.block is None and trial.kind == "block":
+        refuse_merged_blocks(columns, _row_numbers(table), trial)
     refuse_overfull_groups(trial)
-    return trial, departures(table, trial)
+    return trial, notes
 
 
 def _other_columns(table: pd.DataFrame, used: list[Any]) -> list[pd.Series]:
-    """The columns and named levels of the index, with cells that can be compared."""
-    columns = [values for name, values in table.items() if name not in used]
-    levels = {name for name in table.index.names if name is not None}
-    columns += [id_column(table, name) for name in levels - {*table.columns, *used}]
+    """The unused columns and named levels of the index, with comparable cells."""
+    columns = [values for _, values in table.items()]
+    for level, name in enumerate(table.index.names):
+        if name is not None:
+            columns.append(pd.Series(table.index.get_level_values(level)))
     return [
         values.astype(str).where(values.notna()) if values.dtype == object else values
         for values in columns
+        if values.name not in (*used, *FORMER_INDEXES)
     ]
+
+
+def _row_numbers(table: pd.DataFrame) -> list[pd.Series]:
+    """The index if it has no name, and the columns that were once such an index."""
+    numbers = [values for name, values in table.items() if name in FORMER_INDEXES]
+    # Any earlier levels hold the keys of a concat.
+    if table.index.names[-1] is None:
+        numbers.append(pd.Series(table.index.get_level_values(-1)))
+    return numbers

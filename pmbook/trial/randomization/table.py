@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,11 +16,12 @@ from pmbook.tables import (
     check_table,
     column,
     fold,
+    has_ids,
     id_column,
     label_codes,
 )
 from pmbook.trial.randomization.adapter import adapt
-from pmbook.trial.randomization.designs import TrialDesign, WithinBlocks
+from pmbook.trial.randomization.designs import Flags, TrialDesign, WithinBlocks
 from pmbook.trial.randomization.record import Record, read_record
 from pmbook.trial.randomization.specification import (
     TWO_EQUAL_ARMS,
@@ -56,7 +58,19 @@ class Trial:
     cluster: Any  # the column of clusters, or None
     design: TrialDesign
     record: Record | None = None
-    columns: tuple[Any, ...] = ()  # that held the groups, and then the arms
+    blocks: tuple[Any, ...] = ()  # the columns that held the groups
+    arm_column: Any = "arm"
+
+    @property
+    def is_assigned(self) -> Flags:
+        """Whether each row has an arm and a group."""
+        return (self.arm != NO_ARM) & (self.group != NO_GROUP)
+
+    @cached_property
+    def unit_rows(self) -> Ints:
+        """The first row of each subject or cluster that has an arm and a group."""
+        rows = np.sort(np.unique(self.unit, return_index=True)[1])
+        return rows[self.is_assigned[rows]]
 
     @property
     def group_numbers(self) -> Ints:
@@ -105,8 +119,19 @@ def read_columns(table: pd.DataFrame, stated: Stated) -> Trial:
         unit = _read_clusters(id_column(table, cluster), group, arm)
     if record and (record.roster or record.spec.accept < 1):
         design = record.design()
-    columns = (*names, arm_column)
-    return Trial(kind, group, labels, arm, arms, unit, cluster, design, record, columns)
+    return Trial(
+        kind,
+        group,
+        labels,
+        arm,
+        arms,
+        unit,
+        cluster,
+        design,
+        record,
+        (*names,),
+        arm_column,
+    )
 
 
 def _named(table: pd.DataFrame, word: str) -> Any:
@@ -167,6 +192,12 @@ def _cluster_column(
         if cluster is False or (cluster not in (None, own) and own in table.columns):
             raise ValueError(
                 f"The record says that the clusters are in {own!r}; leave cluster= out."
+            )
+        if cluster is None and not has_ids(table, own):
+            raise ValueError(
+                f"The table's record has its clusters in a column {own!r}; restore it, "
+                "or give its new name in cluster=. If each row is now a whole cluster, "
+                "call .attrs.clear()."
             )
         return own if cluster is None else cluster
     if cluster is None and not record and (name := _named(table, "cluster")):
