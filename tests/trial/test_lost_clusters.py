@@ -96,8 +96,9 @@ def test_clusters_are_found_in_the_index_and_despite_gaps():
 def test_clusters_may_be_numbered_arm_by_arm_or_afresh_in_each_pair():
     number = np.arange(60) // 5
     table = pd.DataFrame({"v7": number, "arm": number // 6, "y": np.arange(60) % 7})
-    with pytest.raises(ValueError, match="cluster='v7'"):
-        run(table, block=False)
+    for rows in (table.sample(frac=1, random_state=0), table.assign(v7=10 * number)):
+        with pytest.raises(ValueError, match="cluster='v7'"):
+            run(rows, block=False)
     table = table.assign(pair=number // 2, arm=number % 2)
     with pytest.raises(ValueError, match="cluster='v7'"):
         run(table.assign(v7=(number + number // 4) % 2))

@@ -1,12 +1,10 @@
 """Waves that were assigned apart and then stacked must not share their groups."""
 
-from io import StringIO
-
 import numpy as np
 import pandas as pd
 import pytest
 
-from pmbook import analyze, assign
+from pmbook import analyze, assign, read_subjects
 from tests.trial.trials import TWO_TO_ONE, people
 
 DESIGNS = {
@@ -58,11 +56,13 @@ def test_the_remedy_gives_the_weighted_mean_of_the_true_groups(design):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-def test_a_repeating_index_shows_waves_in_any_order_and_in_a_file(design):
+def test_a_repeating_index_shows_waves_in_any_order_and_in_a_file(design, tmp_path):
     table = stacked(design)
     stops(shuffled(table))
     stops(shuffled(table).reset_index())
-    stops(pd.read_csv(StringIO(shuffled(table).to_csv())))
+    shuffled(table).to_csv(tmp_path / "trial.csv")
+    stops(pd.read_csv(tmp_path / "trial.csv"))
+    stops(read_subjects(tmp_path / "trial.csv"))
     stops(shuffled(stacked(design, keys=["spring", "autumn"])))
 
 
@@ -122,6 +122,7 @@ def permuted_blocks(count, size, seed):
         block=pd.factorize(table["site"])[0] + 1,
         year=2020 + 3 * table.index // count,
         cohort=4 * table.index // count,
+        index=rng.integers(30, size=count),
         batch=table.index // 12,
         employed_wave_2=rng.integers(2, size=count),
         y=rng.normal(size=count),

@@ -131,7 +131,7 @@ def _holds_clusters(values: pd.Series, trial: Trial) -> bool:
     else:
         # Whatever only the treated receive has just one label among the controls.
         is_replicated = np.sum(np.count_nonzero(counts[is_cluster], axis=0) >= 2) >= 2
-        if n_mixed or not is_replicated or _is_a_measurement(values[rows], arm):
+        if n_mixed or not is_replicated or _is_a_measurement(values[rows], cell, arm):
             return False
 
     log_chance = _log_chances_of_one_arm(cell, block, arm)[is_cluster].sum()
@@ -150,22 +150,25 @@ def _log_chances_of_one_arm(cell: Ints, block: Ints, arm: Ints) -> Floats:
     return np.log(np.sum(shares ** sizes[:, None], axis=1).clip(min=1e-300))
 
 
-def _is_a_measurement(values: pd.Series, arm: Ints) -> bool:
+def _is_a_measurement(values: pd.Series, cell: Ints, arm: Ints) -> bool:
     """Whether numbers have fractions, or look like an outcome that the arm moved far.
 
-    Clusters may also be numbered arm by arm, but their rows then stand together.
+    Clusters may also be numbered arm by arm, but then their numbers are consecutive,
+    or their rows stand together.
     """
     if values.dtype.kind not in "iuf":
         return False
     numbers = values.to_numpy(float)
     if (numbers != numbers.round()).any():
         return True
-    # From each number to the next, such an outcome changes arm less than by chance.
-    arms_in_order = arm[np.unique(numbers, return_index=True)[1]]
-    n_numbers = len(arms_in_order)
-    shares = np.bincount(arms_in_order) / n_numbers
-    by_chance = n_numbers * (1 - np.sum(shares**2))
+    # In order of such an outcome, the cells change arm much less than by chance.
+    first_rows = np.unique(cell, return_index=True)[1]
+    arms_in_order = arm[first_rows][np.argsort(numbers[first_rows], kind="stable")]
+    shares = np.bincount(arms_in_order) / len(arms_in_order)
+    by_chance = len(arms_in_order) * (1 - np.sum(shares**2))
     n_changes = np.count_nonzero(np.diff(arms_in_order))
     separates_the_arms = n_changes < max(len(set(arm)), by_chance / 2)
-    stands_in_runs = np.sum(numbers[1:] != numbers[:-1]) < n_numbers
-    return bool(separates_the_arms and not stands_in_runs)
+    n_distinct = len(set(numbers))
+    is_consecutive = numbers.max() == numbers.min() + n_distinct - 1
+    stands_in_runs = np.sum(numbers[1:] != numbers[:-1]) < n_distinct
+    return bool(separates_the_arms and not is_consecutive and not stands_in_runs)

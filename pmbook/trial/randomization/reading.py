@@ -19,8 +19,8 @@ from pmbook.trial.randomization.table import Stated, Trial, read_columns
 
 # The notes which show that a record may have been made for other rows.
 DOUBTS = ("unknown_rows", "not_checked", "record_mismatch")
-# What reset_index() and read_csv() call an index that had no name.
-FORMER_INDEXES = ("index", "level_1", "Unnamed: 0")
+# What reset_index(), read_csv() and read_subjects() call an index that had no name.
+FORMER_INDEXES = ("index", "level_1", "Unnamed: 0", "column 1")
 
 
 def read_trial(
@@ -52,21 +52,31 @@ def read_trial(
 
 def _other_columns(table: pd.DataFrame, used: list[Any]) -> list[pd.Series]:
     """The unused columns and named levels of the index, with comparable cells."""
-    columns = [values for _, values in table.items()]
+    columns = [
+        values
+        for name, values in table.items()
+        # Row numbers would make the copies of a subject look different.
+        if not (name in FORMER_INDEXES and values.is_unique)
+    ]
     for level, name in enumerate(table.index.names):
         if name is not None:
             columns.append(pd.Series(table.index.get_level_values(level)))
     return [
         values.astype(str).where(values.notna()) if values.dtype == object else values
         for values in columns
-        if values.name not in (*used, *FORMER_INDEXES)
+        if values.name not in used
     ]
 
 
 def _row_numbers(table: pd.DataFrame) -> list[pd.Series]:
     """The index if it has no name, and the columns that were once such an index."""
-    numbers = [values for name, values in table.items() if name in FORMER_INDEXES]
-    # Any earlier levels hold the keys of a concat.
-    if table.index.names[-1] is None:
+    numbers = []
+    if table.index.names[-1] is None:  # Any earlier levels hold the keys of a concat.
         numbers.append(pd.Series(table.index.get_level_values(-1)))
+    for name, values in table.items():
+        if name in FORMER_INDEXES:
+            # Unlike a score that is named index, each wave's rows count up from 0.
+            counts = values.value_counts().reindex(range(values.nunique()))
+            if counts.is_monotonic_decreasing and counts.max() < len(counts):
+                numbers.append(values)
     return numbers
