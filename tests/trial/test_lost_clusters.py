@@ -49,6 +49,13 @@ def test_the_threshold_is_one_chance_in_ten_thousand():
         run(schools(14, 2))
 
 
+def test_an_exception_weakens_the_evidence():
+    # Any one of fifteen couples might be the mixed one, and 15 / 2^14 is too likely.
+    arm = [0, 1] + [0] * 14 + [1] * 14
+    table = pd.DataFrame({"family": np.arange(30) // 2, "arm": arm, "y": range(30)})
+    assert run(table, block=False).n_subjects == 30
+
+
 def test_the_chance_of_agreeing_follows_the_shares_of_the_arms():
     # With nine in ten treated, twenty couples agree with chance 0.82^20, or 2%.
     couple = np.arange(40) // 2

@@ -148,6 +148,12 @@ def test_one_trial_in_permuted_blocks_draws_no_stop(seed, count, size):
         assert run(rows).estimate == pytest.approx(expected)
 
 
+def test_the_rows_of_one_cluster_may_share_an_index():
+    wards = pd.DataFrame({"ward": range(8), "block": 1, "arm": [0, 1] * 4})
+    table = wards.loc[wards.index.repeat(3)].assign(y=np.arange(24) % 5)
+    assert run(table, cluster="ward").n_subjects == 24
+
+
 def test_waves_with_blocks_of_their_own_draw_no_stop():
     # One block straddles the two waves.
     row = np.arange(80)
