@@ -154,6 +154,13 @@ def test_the_rows_of_one_cluster_may_share_an_index():
     assert run(table, cluster="ward").n_subjects == 24
 
 
+def test_a_site_that_enrolled_in_two_years_draws_no_stop():
+    row = np.arange(96)
+    table = pd.DataFrame({"block": row % 4 + 1, "arm": row // 4 % 2, "y": row % 7})
+    table["year"] = 2020 + table["block"] + ((table["block"] == 2) & (row > 48))
+    assert run(table).n_groups == 4
+
+
 def test_waves_with_blocks_of_their_own_draw_no_stop():
     # One block straddles the two waves.
     row = np.arange(80)

@@ -76,7 +76,10 @@ def _signs(
     """Each sign of waves, in words, with the name of a column that may hold them."""
     rows = trial.unit_rows
     block, arm = trial.group[rows], trial.arm[rows]
-    labels = {str(values.name): pd.factorize(values)[0][rows] for values in columns}
+    # The labels are ranked, so that sorting by a year puts the rows in order of time.
+    labels = {
+        str(values.name): pd.factorize(values, sort=True)[0][rows] for values in columns
+    }
 
     # The table may say outright that it has several parts.
     for name in filter(NAMES_A_WAVE.fullmatch, labels):
@@ -138,7 +141,10 @@ def _strata_change(label: Ints, block: Ints, arm: Ints) -> bool:
         commonest = np.unique(part, return_counts=True)[1].max()
         if len(part) < fewest or commonest > 0.75 * len(part):
             return False
-    return _blocks_recur(np.arange(end) >= middle, block[:end], arm[:end])
+    # One block may merely straddle two years, but renumbering changes at least two.
+    label, block, arm = label[:end], block[:end], arm[:end]
+    n_changed = len(set(zip(block, label, strict=True))) - len(set(block))
+    return n_changed >= 2 and _blocks_recur(np.arange(end) >= middle, block, arm)
 
 
 def _rows_with_one_label(label: Ints, block: Ints) -> int:
