@@ -110,7 +110,7 @@ def test_agrees_with_estimatr(treated, block, options, estimatr):
     # The values are from difference_in_means and lm_lin in estimatr 1.0.0.
     table = formula_table()
     table = table.assign(arm=arms(table.eval(treated)), block=table.eval(block))
-    result = analyze(table, "y", 0, block="block", n_resamples=99, **options)
+    result = analyze(table, "y", 0, n_resamples=99, **options)
     assert summary(result) == pytest.approx(estimatr)
 
 

@@ -57,6 +57,7 @@ def test_the_limit_on_labels_binds_neither_strata_nor_an_audit(monkeypatch):
     subjects = villages(60, 10)
     table = assign(subjects, ["age", "village"], 0)
     # A lower limit stands for a table that was assigned before there was any.
+    monkeypatch.setattr(units, "LABELS_ALWAYS_ALLOWED", 2)
     monkeypatch.setattr(units, "MAX_UNITS_BY_LABELS_SQUARED", 60 * 9**2)
     with pytest.raises(ValueError, match="'village' has 10 labels"):
         assign(subjects, ["age", "village"], 0)

@@ -166,3 +166,22 @@ def test_waves_with_blocks_of_their_own_draw_no_stop():
     row = np.arange(80)
     table = pd.DataFrame({"block": row // 4 + 1, "arm": row % 2, "y": row % 7})
     assert run(table.assign(wave=row >= 42)).n_groups == 20
+
+
+def test_a_wave_of_triples_after_one_of_pairs_is_not_left_out_as_unpaired():
+    rng = np.random.default_rng(0)
+    waves = []
+    for wave, arms in enumerate([None, {"treatment": 2, "control": 1}]):
+        subjects = pd.DataFrame({"x": rng.normal(size=24), "wave": wave})
+        options = {"arms": arms} if arms else {}
+        waves.append(assign(subjects, ["x"], rng, **options))
+    table = pd.concat(waves, ignore_index=True).assign(y=rng.normal(size=48))
+    with pytest.raises(ValueError, match="'pair' and others a 'block'"):
+        analyze(table, "y", 0)
+
+    table["block"] = table["block"].fillna(table["pair"])
+    result = analyze(table, "y", 0, block=["wave", "block"])
+    means = table.pivot_table("y", ["wave", "block"], "arm")
+    by_wave = (means["treatment"] - means["control"]).groupby("wave").mean()
+    assert (result.n_subjects, result.n_groups) == (48, 12 + 8)
+    assert result.estimate == pytest.approx(by_wave.mean())

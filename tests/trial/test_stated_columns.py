@@ -170,3 +170,11 @@ def test_renamed_columns_keep_their_record():
 def test_blocks_that_contradict_the_record_are_refused(block):
     with pytest.raises(ValueError, match="record"):
         analyze(assigned("pairs"), "y", block=block)
+
+
+def test_clusters_that_the_record_lacks_are_said_to_be_assumed():
+    subjects = pd.DataFrame({"id": range(24), "y": np.arange(24.0) % 7})
+    table = assign(subjects, None, 0, id="id")
+    table["class"] = table["arm"] + (table["id"] % 3).astype(str)
+    assert analyze(table, "y", 0).design.startswith("recorded")
+    assert analyze(table, "y", 0, cluster="class").design.startswith("assumed")

@@ -208,7 +208,7 @@ def analyze(
         estimand=descriptions.estimand(units),
         statistic=name,
         alternative=alternative,
-        design=descriptions.design(trial, design is not None or block is not None),
+        design=descriptions.design(trial, stated),
         t_p_value=interval.t.p_value(alternative),
         observed_statistic=test.observed,
         null_distribution=test.null_distribution,

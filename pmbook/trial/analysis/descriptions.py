@@ -6,10 +6,10 @@ from pmbook.trial.analysis.comparison import Comparison
 from pmbook.trial.analysis.estimates import Estimate
 from pmbook.trial.messages import counted
 from pmbook.trial.randomization.adapter import AdaptedDesign
-from pmbook.trial.randomization.table import Trial
+from pmbook.trial.randomization.table import Stated, Trial
 
 
-def design(trial: Trial, is_stated: bool) -> str:
+def design(trial: Trial, stated: Stated) -> str:
     """The design that the analysis used, and how it was known."""
     if isinstance(trial.design, AdaptedDesign):
         return f"assumed, as given: subjects randomized by {trial.design.restriction}"
@@ -27,12 +27,15 @@ def design(trial: Trial, is_stated: bool) -> str:
         words += ", by complete randomization"
 
     if spec is None:
+        is_stated = stated.block is not None or stated.cluster is not None
         source = "as given" if is_stated else "from the columns"
         return f"assumed, {source}: {words}, with no rerandomization"
     if spec.within:
         words += f", stratified by {' and '.join(map(repr, spec.within))}"
     if spec.accept < 1:
         words += f", rerandomized with accept={spec.accept:g}"
+    if trial.cluster is not None and spec.cluster is None:
+        return f"assumed, as given, although the record has no clusters: {words}"
     return f"recorded: {words}"
 
 

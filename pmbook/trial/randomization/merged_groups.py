@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from pmbook.arguments import Ints
+from pmbook.tables import fold
 from pmbook.trial.messages import listing
 from pmbook.trial.randomization.table import Trial
-from pmbook.trial.randomization.units import cross_count
+from pmbook.trial.randomization.units import NO_GROUP, cross_count
 
 NAMES_A_WAVE = re.compile("wave([ _]?(id|no|number|x|y))?", re.IGNORECASE)
 MAY_NAME_A_WAVE = re.compile(
@@ -48,6 +49,22 @@ def refuse_overfull_groups(trial: Trial) -> None:
         if trial.record:
             remedy = "The record describes one wave only, so call .attrs.clear() first."
         raise _numbers_repeat(trial, sign, "wave", remedy)
+
+
+def refuse_pairs_beside_blocks(columns: list[pd.Series], trial: Trial) -> None:
+    """Stop if the rows that have no pair have a block instead, and only they do."""
+    is_paired = trial.group != NO_GROUP
+    for values in columns:
+        has_block = values.notna().to_numpy()
+        is_block = fold(values.name) == "block" and has_block.sum() > 1
+        if is_block and not (has_block & is_paired).any():
+            pair, block = trial.blocks[0], values.name
+            raise ValueError(
+                f"Some rows have a {pair!r} and others a {block!r}, as when tables "
+                "with different designs are concatenated. Copy the numbers of the "
+                f"pairs into {block!r}. With a column that gives each row's wave, pass "
+                f"block={['wave', block]}."
+            )
 
 
 def refuse_merged_blocks(

@@ -14,6 +14,7 @@ from pmbook.trial.randomization.lost_clusters import (
 from pmbook.trial.randomization.merged_groups import (
     refuse_merged_blocks,
     refuse_overfull_groups,
+    refuse_pairs_beside_blocks,
 )
 from pmbook.trial.randomization.table import Stated, Trial, read_columns
 
@@ -44,8 +45,11 @@ def read_trial(
         refuse_repeated_subjects(columns, trial)
     if stated.cluster is None and trial.cluster is None:
         refuse_lost_clusters(columns, trial)
-    if trial.record is None and stated.block is None and trial.kind == "block":
-        refuse_merged_blocks(columns, _row_numbers(table), trial)
+    if trial.record is None and stated.block is None:
+        if trial.kind == "block":
+            refuse_merged_blocks(columns, _row_numbers(table), trial)
+        else:
+            refuse_pairs_beside_blocks(columns, trial)
     refuse_overfull_groups(trial)
     return trial, notes
 
