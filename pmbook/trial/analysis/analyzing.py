@@ -97,7 +97,7 @@ def analyze(
     -------
     Analysis
         The estimate, its standard error and confidence interval, both p-values, the
-        design, and notes on losses and doubts.
+        design, and notes on attrition and diagnostics.
 
     Notes
     -----

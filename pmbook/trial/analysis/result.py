@@ -87,8 +87,12 @@ class Analysis:
 
     def __repr__(self) -> str:
         low, high = self.interval
+        # An arm that is only a number would make the first line look like arithmetic.
+        arms = [
+            f"arm {a}" if a.strip("-.0123456789") == "" else a for a in self.compare
+        ]
         lines = {
-            " - ".join(self.compare): f"{self.estimate:.4g}",
+            " - ".join(arms): f"{self.estimate:.4g}",
             "standard error": self._standard_error(),
             f"{100 * self.level:g}% confidence interval": (
                 f"{low:.4g} to {high:.4g} ({self.interval_method})"

@@ -66,7 +66,7 @@ def digests(
 
 def _roundings(cells: Sequence[Any], texts: Sequence[str]) -> Iterator[tuple[str, ...]]:
     """A row's texts, with its most doubtful numbers rounded to 15 digits either way."""
-    others, doubts = {}, {}
+    others, rounding_errors = {}, {}
     for j, cell in enumerate(cells):
         if isinstance(cell, float) and sum(map(str.isdigit, texts[j])) >= 13:
             exact, rounded = Decimal(repr(abs(cell))), abs(Decimal(texts[j]))
@@ -76,9 +76,11 @@ def _roundings(cells: Sequence[Any], texts: Sequence[str]) -> Iterator[tuple[str
                 else FIFTEEN_DIGITS.next_minus
             )
             others[j] = key_text(math.copysign(float(step(rounded)), cell))
-            doubts[j] = abs((exact - rounded) / (step(rounded) - rounded))
-    doubtful = sorted(doubts, key=doubts.__getitem__)[-MOST_ROUNDED:]
-    choices = [(t, others[j]) if j in doubtful else (t,) for j, t in enumerate(texts)]
+            rounding_errors[j] = abs((exact - rounded) / (step(rounded) - rounded))
+    least_sure = sorted(rounding_errors, key=rounding_errors.__getitem__)[
+        -MOST_ROUNDED:
+    ]
+    choices = [(t, others[j]) if j in least_sure else (t,) for j, t in enumerate(texts)]
     return product(*choices)
 
 

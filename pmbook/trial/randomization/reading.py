@@ -19,7 +19,7 @@ from pmbook.trial.randomization.merged_groups import (
 from pmbook.trial.randomization.table import Stated, Trial, read_columns
 
 # The notes which show that a record may have been made for other rows.
-DOUBTS = ("unknown_rows", "not_checked", "record_mismatch")
+MISMATCH_CODES = ("unknown_rows", "not_checked", "record_mismatch")
 # What reset_index(), read_csv() and read_subjects() call an index that had no name.
 FORMER_INDEXES = ("index", "level_1", "Unnamed: 0", "column 1")
 
@@ -36,7 +36,7 @@ def read_trial(
     trial = read_columns(table, stated)
     notes = departures(table, trial)
     has_roster = trial.record is not None and trial.record.roster is not None
-    is_confirmed = has_roster and not any(note.code in DOUBTS for note in notes)
+    is_confirmed = has_roster and not any(note.code in MISMATCH_CODES for note in notes)
     if is_confirmed or stated.design is not None:
         return trial, notes
 

@@ -9,7 +9,6 @@ import decimal
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -43,6 +42,10 @@ TOTAL_OFFSET = 2**31
 OFFSET_TOLERANCE = 1e-4
 
 
+def _no_offsets() -> Ints:
+    return np.zeros((0, 0), np.int64)
+
+
 @dataclass(frozen=True)
 class RerandomizedDesign(BlockedDesign):
     """An allocation is acceptable if its criterion is at most ``threshold``.
@@ -50,7 +53,7 @@ class RerandomizedDesign(BlockedDesign):
     ``offsets`` has each unit's coordinates less its group's mean, in whole numbers.
     """
 
-    offsets: Ints = field(default_factory=partial(np.zeros, (0, 0), np.int64))
+    offsets: Ints = field(default_factory=_no_offsets)
     threshold: int = 0
 
     restriction = "rerandomization"
