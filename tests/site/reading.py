@@ -46,7 +46,7 @@ def faults(page, with_code=False):
 
 def faults_of_text(page):
     for kind, selector in {
-        "bad formula": "mjx-merror, mjx-mtext[style*='red']",
+        "bad formula": "mjx-container:has(mjx-merror, mjx-mtext[style*='red'])",
         "formula not typeset": "article .math:not(:has(mjx-container))",
     }.items():
         for text in page.locator(selector).all_text_contents():

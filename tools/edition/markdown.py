@@ -70,6 +70,13 @@ class Converter(MarkdownConverter):
         target = self.link(str(el.get("href", "")))
         return f"[{text.strip()}]({target})" if target else text
 
+    def convert_em(self, el: Tag, text: str, parent_tags: Parents) -> str:
+        # Sphinx sets each word of a parameter's type in italics of its own, and in
+        # Markdown their adjacent asterisks would read as bold.
+        if el.find_parent("dl", class_="field-list"):
+            return text
+        return super().convert_em(el, text, parent_tags)  # type: ignore[misc]
+
     def convert_span(self, el: Tag, text: str, parent_tags: Parents) -> str:
         if "math" not in classes(el):
             return text
