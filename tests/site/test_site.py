@@ -32,7 +32,8 @@ PLANTED = [
         "link-in-text-block",
     ),
     (
-        '<div style="overflow: auto"><p style="width: 600px">No keyboard</p></div>',
+        '<div style="overflow: auto"><p style="width: 600px; text-align: right">'
+        "<b>Out of the keyboard's reach</b></p></div>",
         "scrollable-region-focusable: .*390 pixels",
     ),
     ("<style>figure img { width: 99px !important }</style>", "small figure"),

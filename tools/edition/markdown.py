@@ -77,6 +77,11 @@ class Converter(MarkdownConverter):
             return text
         return super().convert_em(el, text, parent_tags)  # type: ignore[misc]
 
+    def convert_strong(self, el: Tag, text: str, parent_tags: Parents) -> str:
+        if el.find_parent("dl", class_="field-list"):  # A name, such as **options.
+            return f"`{plain(el)}`"
+        return super().convert_strong(el, text, parent_tags)  # type: ignore[misc]
+
     def convert_span(self, el: Tag, text: str, parent_tags: Parents) -> str:
         if "math" not in classes(el):
             return text
