@@ -567,17 +567,22 @@ def own_allocations(design: Design) -> Ints | None:
     return require_signs(listed, source, design.n_subjects)
 
 
-def checked_sample(design: Design, size: int, rng: np.random.Generator) -> Ints:
-    """Draw allocations for a simulation, checking those of a user's own sampler."""
-    drawn = design.sample(size, rng)
-    if has_formulas(design):
-        return drawn
+def valid_sample(design: Design, size: int, rng: np.random.Generator) -> Ints:
+    """Draw allocations, and require that they are ``size`` rows of +1 and -1."""
     source = f"{type(design).__name__}.sample({size})"
-    rows = require_signs(drawn, source, design.n_subjects)
+    rows = require_signs(design.sample(size, rng), source, design.n_subjects)
     if len(rows) != size:
         raise ValueError(
             f"{source} has shape {rows.shape}; return {size} allocations, one per row."
         )
+    return rows
+
+
+def checked_sample(design: Design, size: int, rng: np.random.Generator) -> Ints:
+    """Draw allocations for a simulation, checking those of a user's own sampler."""
+    if has_formulas(design):
+        return design.sample(size, rng)
+    rows = valid_sample(design, size, rng)
     warn_of_unequal_arms(design, float(np.square(rows.sum(axis=1)).max()))
     return rows
 

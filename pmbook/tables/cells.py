@@ -80,3 +80,11 @@ def is_value(cell: Any) -> bool:
     if any(number(text, mark) is not None for mark in ".,"):
         return True
     return any(date(text, dayfirst) is not None for dayfirst in (False, True))
+
+
+def group_spellings(texts: list[str]) -> dict[str, list[str]]:
+    """The distinct spellings of each folded label, in the order in which they occur."""
+    spellings: dict[str, list[str]] = {}
+    for text in dict.fromkeys(texts):
+        spellings.setdefault(fold(text), []).append(text)
+    return spellings

@@ -246,9 +246,7 @@ def _indicators(values: pd.Series) -> list[tuple[Any, Floats]]:
     """A name and a 0/1 column for each label, in alphabetical order."""
     texts = ["" if cells.plain(v) == "" else str(v) for v in values]
     counts = Counter(texts)
-    spellings: dict[str, list[str]] = {}
-    for text in counts:
-        spellings.setdefault(cells.fold(text), []).append(text)
+    spellings = cells.group_spellings(texts)
     if len(spellings) > np.clip(0.9 * len(values), 5, MAX_LABELS):
         raise ValueError(
             f"Column {values.name!r} has {len(spellings)} labels for {len(values)} "

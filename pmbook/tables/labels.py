@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pmbook.arguments import Ints, warn
-from pmbook.tables.cells import fold, plain
+from pmbook.tables.cells import fold, group_spellings, plain
 from pmbook.tables.columns import cell_error, column
 
 # LibreOffice saves 15 digits, and rounds the shortest decimal form, not the binary one.
@@ -127,9 +127,7 @@ def label_codes(values: pd.Series, role: str) -> Ints:
     if "" in texts:
         problem = f"but every subject needs a {role}; fill it in"
         raise cell_error(values, int((codes == texts.index("")).argmax()), problem)
-    spellings: dict[str, list[str]] = {}
-    for text in dict.fromkeys(texts):
-        spellings.setdefault(fold(text), []).append(text)
+    spellings = group_spellings(texts)
     for alike in spellings.values():
         if len(alike) > 1:
             warn(

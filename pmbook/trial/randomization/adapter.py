@@ -10,7 +10,7 @@ from pmbook.allocations import (
     Design,
     has_formulas,
     own_allocations,
-    require_signs,
+    valid_sample,
 )
 from pmbook.arguments import Ints
 from pmbook.designs import batches
@@ -39,7 +39,8 @@ class AdaptedDesign(TrialDesign):
             ends = np.cumsum(batches(len(self.listed), width))
             parts = iter(np.split(self.listed, ends[:-1]))
         else:
-            parts = (self.sample(n, rng) for n in batches(n_resamples or 0, width))
+            sizes = batches(n_resamples or 0, width)
+            parts = (valid_sample(self.design, size, rng) for size in sizes)
         sign = 1 if layout.compared[0] == self.treatment else -1
         for W in parts:
             treated = W[:, layout.unit] == sign
@@ -47,21 +48,11 @@ class AdaptedDesign(TrialDesign):
             # not, so the test is exact among the others.
             yield treated[treated.any(axis=1) & ~treated.all(axis=1)]
 
-    def sample(self, size: int, rng: Generator) -> Ints:
-        """Allocations from the design, checked, since it may be a reader's own."""
-        source = f"{type(self.design).__name__}.sample({size})"
-        W = require_signs(self.design.sample(size, rng), source, self.design.n_subjects)
-        if len(W) != size:
-            raise ValueError(
-                f"{source} has shape {W.shape}; return {size} allocations, one per row."
-            )
-        return W
-
     def can_draw(self, w: Ints) -> bool:
         """Whether w is in the list, or failing that, has arms of the design's sizes."""
         if self.listed is not None:
             return bool((self.listed == w).all(axis=1).any())
-        gaps = set(self.sample(200, np.random.default_rng(0)).sum(axis=1))
+        gaps = set(valid_sample(self.design, 200, np.random.default_rng(0)).sum(axis=1))
         return len(gaps) > 1 or w.sum() in gaps
 
 

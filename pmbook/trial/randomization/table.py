@@ -129,7 +129,7 @@ def read_columns(table: pd.DataFrame, stated: Stated) -> Trial:
         cluster,
         design,
         record,
-        (*names,),
+        tuple(names),
         arm_column,
     )
 
